@@ -1,0 +1,74 @@
+"""Array types, and the base of the containers whose arrays share a leading batch axis."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farenv.errors import InputError
+
+Array = NDArray[Any]
+Shapes = Mapping[str, tuple[int, ...]]
+COMPLEX_FIELDS = frozenset({"user_nlos", "bs_nlos", "combiners", "relay_gains"})
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Arrays and tuples with one entry per draw. Any index, an int too, gives a batch."""
+
+    def _per_draw(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: v for name, v in values.items() if isinstance(v, np.ndarray | tuple)}
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, index: int | slice | Sequence[int] | Array) -> Self:
+        rows = [index] if isinstance(index, int | np.integer) else index
+        chosen: dict[str, Any] = {}
+        for name, value in self._per_draw().items():
+            if isinstance(value, tuple):
+                chosen[name] = tuple(value[row] for row in np.arange(len(self))[rows])
+            else:
+                chosen[name] = value[rows]
+        return replace(self, **chosen)
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[row] for row in range(len(self)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The parts, one after another, as one batch."""
+        joined: dict[str, Any] = {}
+        for name, first in parts[0]._per_draw().items():
+            values = [getattr(part, name) for part in parts]
+            joined[name] = tuple(chain(*values)) if isinstance(first, tuple) else np.concatenate(values)
+        return replace(parts[0], **joined)
+
+    def _check_arrays(self, shapes: Shapes, count: int) -> None:
+        for name, shape in shapes.items():
+            value = getattr(self, name)
+            if not isinstance(value, np.ndarray):
+                raise InputError(f"{name} must be a numpy array of shape {[count, *shape]}")
+            if value.shape != (count, *shape):
+                raise InputError(
+                    f"{name} has shape {list(value.shape)}, but the scenario and the "
+                    f"{count} draw(s) need {[count, *shape]}"
+                )
+            if np.iscomplexobj(value) and name not in COMPLEX_FIELDS:
+                raise InputError(f"{name} must be real")
+            refuse_rows(~np.isfinite(value), f"{name} holds NaN or infinity")
+
+
+def refuse_rows(bad: Array, cause: str) -> None:
+    """Raise for the first batch entry in which `bad` [D, ...] is set anywhere."""
+    if bad.any():
+        raise InputError(f"entry {np.argwhere(bad)[0][0]}: {cause}")
+
+
+def adjoint(matrices: Array) -> Array:
+    """Conjugate transpose of the last two axes."""
+    return matrices.conj().swapaxes(-1, -2)

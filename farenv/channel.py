@@ -1,0 +1,145 @@
+"""The channel that a design gives a draw, and the best linear receiver for it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from farenv.arrays import Array, adjoint
+from farenv.designs import Designs
+from farenv.draws import Draws
+from farenv.relays import FAR, describe_relay
+from farenv.scenario import Scenario, rician_weights
+
+
+@dataclass(frozen=True)
+class Channel:
+    """y = √β0 H0 Θ (Σ_k √(p_k β_k) h_k s_k + n_u) + n_r, for D draws."""
+
+    user_los: Array  # [D, Mu, K], the part of h_k that turns with the antennas
+    user: Array  # [D, Mu, K], h_k
+    wall: Array  # [D, Mb, Mu], Θ
+    bs_los: Array  # [D, N, Mb]
+    bs: Array  # [D, N, Mb], H0
+    user_gain: Array  # [D, K], β_k
+    bs_gain: Array  # [D], β0
+    relay_noise_w: float
+    bs_noise_w: float
+
+    def at_bs(self) -> tuple[Array, Array]:
+        """What reaches the BS in units of its noise amplitude.
+
+        Returns √(β0 β_k) H h_k / σr for one watt, [D, N, K], and √β0 σu H / σr, [D, N, Mu].
+        """
+        through = np.sqrt(self.bs_gain / self.bs_noise_w)[:, None, None] * (self.bs @ self.wall)
+        users = through @ self.user * np.sqrt(self.user_gain)[:, None, :]
+        return users, through * np.sqrt(self.relay_noise_w)
+
+
+def wave_vectors(scenario: Scenario, angles_rad: Array) -> Array:
+    """k0 sinθ (cosφ, sinφ) in rad/m, [..., 2], for angles (θ, φ) [..., 2]."""
+    elevation, azimuth = angles_rad[..., :1], angles_rad[..., 1]
+    direction = np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1)
+    return np.asarray(scenario.wavenumber_per_m * np.sin(elevation) * direction)
+
+
+def user_path_gains(scenario: Scenario, draws: Draws, origin_m: Array) -> Array:
+    """β_k = μ_k / ‖user_k - o_u‖^l, [D, K], for (x, z) of o_u as [D, 1 or K, 2]."""
+    squared_m2 = (
+        (draws.user_xy_m[..., 0] - origin_m[..., 0]) ** 2
+        + (draws.user_xy_m[..., 1] - scenario.wall_far_side_m) ** 2
+        + origin_m[..., 1] ** 2
+    )
+    return np.asarray(draws.user_shadowing * squared_m2 ** (-scenario.path_loss_exponent / 2))
+
+
+def bs_path_gain(scenario: Scenario, draws: Draws, origin_m: Array) -> Array:
+    """β0 = μ0 / ‖o_b‖^l, [D], for (x, z) of o_b as [D, 2]."""
+    squared_m2 = np.sum(origin_m**2, axis=-1) + scenario.wall_distance_m**2
+    return np.asarray(draws.bs_shadowing * squared_m2 ** (-scenario.path_loss_exponent / 2))
+
+
+def wall_offsets_m(designs: Designs) -> Array:
+    """(x, z) of b_p - u_q in absolute positions, [D, Mb, Mu, 2]."""
+    inner_m = designs.relay_in_origin_m[:, None] + designs.relay_in_antennas_m
+    outer_m = designs.relay_out_origin_m[:, None] + designs.relay_out_antennas_m
+    return np.asarray(outer_m[:, :, None] - inner_m[:, None])
+
+
+def _wall(scenario: Scenario, designs: Designs) -> Array:
+    if designs.relay == FAR or designs.relay_gains is None:
+        paths_m = np.sqrt(np.sum(wall_offsets_m(designs) ** 2, axis=-1) + scenario.wall_width_m**2)
+        return np.asarray(np.exp(-1j * scenario.wall_wavenumber_per_m * paths_m))
+    wall = np.zeros((len(designs), scenario.num_relay_out_antennas, scenario.num_relay_in_antennas), complex)
+    diagonal = np.arange(designs.relay_gains.shape[1])
+    wall[:, diagonal, diagonal] = designs.relay_gains
+    return wall
+
+
+def build_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Channel:
+    """The equations of docs/model.md; powers and combiners play no part."""
+    arrival = designs.relay_in_antennas_m @ wave_vectors(scenario, draws.relay_aoa_rad).swapaxes(1, 2)
+    departure = np.sum(designs.user_antennas_m * wave_vectors(scenario, draws.user_aod_rad), axis=-1)
+    user_los_weight, user_nlos_weight = rician_weights(scenario.user_rician_factor)
+    user_los = user_los_weight * np.exp(1j * (arrival - departure[:, None, :]))
+
+    arrival = designs.bs_antennas_m @ wave_vectors(scenario, draws.bs_aoa_rad)[..., None]
+    departure = designs.relay_out_antennas_m @ wave_vectors(scenario, draws.relay_aod_rad)[..., None]
+    bs_los_weight, bs_nlos_weight = rician_weights(scenario.bs_rician_factor)
+    bs_los = bs_los_weight * np.exp(1j * (arrival - departure.swapaxes(1, 2)))
+
+    return Channel(
+        user_los=user_los,
+        user=user_los + user_nlos_weight * draws.user_nlos,
+        wall=_wall(scenario, designs),
+        bs_los=bs_los,
+        bs=bs_los + bs_nlos_weight * draws.bs_nlos,
+        user_gain=user_path_gains(scenario, draws, designs.relay_in_origin_m[:, None]),
+        bs_gain=bs_path_gain(scenario, draws, designs.relay_out_origin_m),
+        relay_noise_w=describe_relay(scenario, designs.relay).noise_w,
+        bs_noise_w=scenario.bs_noise_w,
+    )
+
+
+def unit_columns(matrices: Array) -> Array:
+    """Each column scaled to length 1; a zero column stays zero."""
+    # Two stages, so that neither huge nor tiny entries overflow when squared.
+    peak = np.abs(matrices).max(axis=-2, keepdims=True)
+    scaled = matrices / np.where(peak > 0, peak, 1)
+    return np.asarray(scaled / np.maximum(np.linalg.norm(scaled, axis=-2, keepdims=True), 0.5))
+
+
+def covariance_factors(sources: Array) -> tuple[Array, Array]:
+    """Eigenvectors [..., N, N] and eigenvalues [..., N] of I + S S^H, for sources S [..., N, J].
+
+    They come from the SVD of S: forming the covariance would lose the BS noise at high SNR.
+    """
+    antennas, count = sources.shape[-2:]
+    vectors, singular, _ = np.linalg.svd(sources, full_matrices=count < antennas)
+    values = np.ones(sources.shape[:-1])
+    values[..., : singular.shape[-1]] += singular**2
+    return vectors, values
+
+
+def interference_whitener(users: Array, relay_noise: Array, power_w: Array) -> Array:
+    """R_k^(-1/2), [D, K, N, N], with R_k the covariance of all but user k; inputs as `at_bs`."""
+    heard = users * np.sqrt(power_w)[:, None, :]
+    roots = []
+    for user in range(users.shape[-1]):
+        others = np.concatenate([np.delete(heard, user, axis=-1), relay_noise], axis=-1)
+        vectors, values = covariance_factors(others)
+        roots.append(vectors / np.sqrt(values)[:, None, :] @ adjoint(vectors))
+    return np.stack(roots, axis=1)
+
+
+def mmse_combiners(channel: Channel, power_w: Array) -> Array:
+    """ω_k ∝ (σr² I + β0 σu² H H^H + Σ_i p_i β0 β_i H h_i h_i^H H^H)^-1 H h_k; unit columns [D, N, K]."""
+    users, relay_noise = channel.at_bs()
+    heard = users * np.sqrt(np.maximum(power_w, 0))[:, None, :]
+    vectors, values = covariance_factors(np.concatenate([heard, relay_noise], axis=-1))
+    return unit_columns(vectors @ (adjoint(vectors) @ users / values[..., None]))
+
+
+def with_mmse(scenario: Scenario, draws: Draws, designs: Designs) -> Designs:
+    """The same designs with MMSE combiners, which maximise every user's SINR."""
+    channel = build_channel(scenario, draws, designs)
+    return replace(designs, combiners=mmse_combiners(channel, designs.power_w))

@@ -1,0 +1,1 @@
+"""The Gymnasium environment, single and batched, over one simulation."""

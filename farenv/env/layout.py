@@ -1,0 +1,83 @@
+"""Which number is which in an action and an observation."""
+
+from math import log
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from farenv.arrays import Array
+from farenv.channel import wave_vectors
+from farenv.draws import Draws
+from farenv.env.options import EnvOptions
+from farenv.kernel.observing import EPISODE_FEATURES, LIMIT, USER_FEATURES, VARIABLE_FEATURES
+from farenv.kernel.packing import variable_limits, variable_slices
+from farenv.scenario import Scenario
+
+POWER_RANGE_DB = 80.0
+POWER_MOVE_DB = 6.0
+# A move turns a phase by about as much everywhere: paths through the wall turn fastest.
+MOVE_WAVELENGTHS = {
+    "relay_in_origin_m": 1 / 8,
+    "relay_out_origin_m": 1 / 8,
+    "user_antennas_m": 1 / 2,
+    "relay_in_antennas_m": 1 / 4,
+    "relay_out_antennas_m": 1 / 4,
+    "bs_antennas_m": 1 / 2,
+}
+_NATS_PER_DB = log(10) / 10
+
+
+class Layout:
+    """Named slices of the action (`action`) and of the observation (`observation`)."""
+
+    def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
+        users, relay_in, relay_out, bs = scenario.sizes
+        self.action = variable_slices(scenario)
+        self.num_variables = self.action["power_w"].stop
+        combiner_size = 0 if options.combiner == "mmse" else 2 * bs * users
+        if combiner_size:
+            self.action["combiners"] = slice(self.num_variables, self.num_variables + combiner_size)
+
+        guided = options.observation == "guided"
+        lengths = dict.fromkeys(VARIABLE_FEATURES if guided else ["position"], self.num_variables)
+        lengths |= dict.fromkeys(USER_FEATURES, users)
+        if combiner_size:
+            lengths["combiners"] = combiner_size
+        if guided and options.combiner == "raw":
+            lengths["combiner_gradient"] = combiner_size
+        lengths |= dict.fromkeys(EPISODE_FEATURES, 1)
+        if not guided:
+            lengths["draw"] = 7 * users + 5 + 2 * (relay_in * users + bs * relay_out)
+        ends = np.cumsum(list(lengths.values())).tolist()
+        self.observation = {
+            name: slice(end - n, end) for (name, n), end in zip(lengths.items(), ends, strict=True)
+        }
+        self.action_size, self.observation_size = self.num_variables + combiner_size, ends[-1]
+
+    def spaces(self) -> tuple[Box, Box]:
+        """New observation and action spaces."""
+        return Box(-LIMIT, LIMIT, (self.observation_size,)), Box(-1.0, 1.0, (self.action_size,))
+
+
+def move_limits(scenario: Scenario) -> Array:
+    """Rows of lowest x, highest x and the largest move of one step, [3, n]."""
+    low, high = variable_limits(scenario, -POWER_RANGE_DB * _NATS_PER_DB)
+    reach = np.full(len(low), POWER_MOVE_DB * _NATS_PER_DB)
+    where = variable_slices(scenario)
+    for name, wavelengths in MOVE_WAVELENGTHS.items():
+        reach[where[name]] = wavelengths * scenario.wavelength_m
+    return np.stack([low, high, reach])
+
+
+def draw_features(scenario: Scenario, draws: Draws) -> Array:
+    """The draw as the `channel` observation shows it, scaled to about ±1, [D, length]."""
+    angles = (draws.user_aod_rad, draws.relay_aoa_rad, draws.relay_aod_rad, draws.bs_aoa_rad)
+    spread_m = max(scenario.user_rectangle_m or (scenario.user_radius_m,)) + 1
+    parts = [
+        (draws.user_xy_m - scenario.user_center_m) / spread_m,
+        np.log(draws.user_shadowing + 1e-30),
+        np.log(draws.bs_shadowing),
+        *(wave_vectors(scenario, angle) / scenario.wavenumber_per_m for angle in angles),
+        *(part for nlos in (draws.user_nlos, draws.bs_nlos) for part in (nlos.real, nlos.imag)),
+    ]
+    return np.clip(np.concatenate([p.reshape(len(draws), -1) for p in parts], axis=1), -LIMIT, LIMIT)

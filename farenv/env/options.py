@@ -1,0 +1,43 @@
+"""The options of the environment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from math import isfinite
+from typing import Any
+
+from farenv.errors import InputError, unknown, whole_number
+
+CHOICES = {
+    "control": ("step", "absolute"),
+    "combiner": ("whitened", "raw", "mmse"),
+    "observation": ("guided", "channel"),
+}
+MAX_HORIZON = 100_000
+
+
+@dataclass(frozen=True)
+class EnvOptions:
+    """The keyword arguments of `FluidRelayEnv` that shape an episode."""
+
+    control: str = "step"
+    combiner: str = "whitened"
+    observation: str = "guided"
+    horizon: int = 32
+    rate_penalty: float = 10.0
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown(name, getattr(self, name), choices)
+        whole_number("horizon", self.horizon, 1, MAX_HORIZON)
+        penalty = self.rate_penalty
+        if not (isinstance(penalty, int | float) and isfinite(penalty) and penalty >= 0):
+            raise InputError(f"rate_penalty must be a finite number, 0 or more, not {penalty!r}")
+
+    @classmethod
+    def named(cls, values: Mapping[str, Any]) -> "EnvOptions":
+        """The options in `values`, with a clear error for a name that is none."""
+        known = [field.name for field in fields(cls)]
+        for name in values.keys() - set(known):
+            raise unknown("environment option", name, known)
+        return cls(**values)

@@ -1,0 +1,140 @@
+"""Draws and designs files, as JSON or, when the name ends in .mat, for MATLAB."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from farenv.arrays import Batch, Shapes
+from farenv.designs import Designs, design_shapes
+from farenv.draws import Draws, check_count, draw_shapes
+from farenv.errors import InputError
+from farenv.files.documents import (
+    PathLike,
+    check_header,
+    check_target,
+    decode,
+    header,
+    naming,
+    parse_json,
+    read_bytes,
+    required,
+    write_atomically,
+)
+from farenv.files.entries import entry_list, json_value, real_array, stack_entries
+from farenv.files.matlab import format_mat, parse_mat
+from farenv.relays import FAR, describe_relay
+from farenv.scenario import Scenario
+from farenv.scoring import score
+
+
+def _is_mat(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".mat"
+
+
+def _read(path: PathLike, kind: str) -> dict[str, Any]:
+    content = read_bytes(path)
+    is_mat = _is_mat(path) or content.startswith(b"MATLAB")
+    document = parse_mat(content) if is_mat else parse_json(decode(content))
+    check_header(document, kind)
+    return document
+
+
+def _write(path: PathLike, kind: str, body: dict[str, Any]) -> None:
+    document = header(kind) | body
+    if _is_mat(path):
+        write_atomically(path, format_mat(document))
+    else:
+        write_atomically(path, json.dumps(document, default=json_value, allow_nan=False) + "\n")
+
+
+def _entries(batch: Batch, shapes: Shapes) -> list[dict[str, Any]]:
+    return [{name: getattr(batch, name)[row] for name in shapes} for row in range(len(batch))]
+
+
+def save_draws(path: PathLike, scenario: Scenario, draws: Draws, *, overwrite: bool = False) -> None:
+    """Write draws with their scenario."""
+    check_target(path, overwrite)
+    draws.check(scenario)
+    _write(path, "draws", {"scenario": scenario.to_dict(), "draws": _entries(draws, draw_shapes(scenario))})
+
+
+def load_draws(path: PathLike) -> tuple[Scenario, Draws]:
+    """The scenario and the draws of a file."""
+    with naming(path):
+        document = _read(path, "draws")
+        entries, values = entry_list(document, "draws"), required(document, "scenario")
+        with naming("scenario"):
+            if not isinstance(values, Mapping):
+                raise InputError("expected an object of keys and values")
+            scenario = Scenario(**values)
+        check_count(scenario, len(entries))
+        draws = Draws(**stack_entries(entries, draw_shapes(scenario), "draws"))
+        with naming("draws"):
+            draws.check(scenario)
+    return scenario, draws
+
+
+def save_designs(
+    path: PathLike,
+    scenario: Scenario,
+    draws: Draws,
+    designs: Designs,
+    *,
+    method: str = "own",
+    overwrite: bool = False,
+) -> None:
+    """Write designs with their scores, the solver's notes, and the fingerprint of their draws."""
+    check_target(path, overwrite)
+    scores = score(scenario, draws, designs)
+    entries = _entries(designs, design_shapes(scenario, designs.relay))
+    notes = {
+        "ee_mbit_per_j": scores.ee_mbit_per_j,
+        "feasible": scores.feasible,
+        "seconds": designs.seconds,
+        "history_mbit_per_j": designs.history_mbit_per_j,
+        "status": designs.status,
+    }
+    for row, entry in enumerate(entries):
+        entry |= {name: values[row] for name, values in notes.items() if values is not None}
+    body = {"method": method, "draws_sha256": draws.fingerprint()}
+    if designs.relay != FAR:
+        body["relay"] = designs.relay
+    _write(path, "designs", body | {"designs": entries})
+
+
+def load_designs(path: PathLike, scenario: Scenario, draws: Draws) -> Designs:
+    """The designs of a file, refused unless they fit `scenario` and belong to `draws`."""
+    with naming(path):
+        document = _read(path, "designs")
+        entries = entry_list(document, "designs")
+        relay = str(document.get("relay", FAR)).strip().lower()
+        describe_relay(scenario, relay)
+        arrays = stack_entries(entries, design_shapes(scenario, relay), "designs")
+        designs = Designs(**arrays, **_notes(entries), relay=relay)
+        with naming("designs"):
+            designs.check(scenario, len(draws))
+        fingerprint = draws.fingerprint()
+        if str(document.get("draws_sha256", fingerprint)).strip().lower() != fingerprint:
+            raise InputError(
+                "draws_sha256: these designs were made for other draws; "
+                "remove that key to use them on these all the same"
+            )
+    return designs
+
+
+def _notes(entries: list[Mapping[str, Any]]) -> dict[str, Any]:
+    """The solver's notes that every entry has in readable form; a reader needs none of them."""
+    readers: dict[str, Any] = {
+        "seconds": lambda values: real_array(values).reshape(len(values)),
+        "history_mbit_per_j": lambda values: tuple(np.ravel(real_array(v)) for v in values),
+        "status": lambda values: tuple(map(str, values)),
+    }
+    notes = {}
+    for name, read in readers.items():
+        with suppress(KeyError, ValueError):
+            notes[name] = read([np.asarray(entry[name]).tolist() for entry in entries])
+    return notes

@@ -1,0 +1,1 @@
+"""Compiled physics for search and stepping. Reported numbers come from `farenv.scoring`."""

@@ -1,0 +1,45 @@
+"""Designs that need no search: where episodes and optimisers begin."""
+
+import numpy as np
+
+from farenv.channel import with_mmse
+from farenv.designs import Designs
+from farenv.draws import Draws
+from farenv.errors import InputError
+from farenv.grids import centred_grid
+from farenv.relays import FAR
+from farenv.scenario import Scenario
+from farenv.scoring import broken_limits
+
+
+def grid_layout(scenario: Scenario, count: int, pitch_wavelengths: float = 1.0) -> Designs:
+    """Centred grids, both origins at (0, 0) and full power, `count` times; combiners are zero."""
+    pitch_m = pitch_wavelengths * scenario.wavelength_m
+    relay_in, relay_out, bs = (
+        np.tile(centred_grid(size, pitch_m, scenario.region_size_m, scenario.min_spacing_m), (count, 1, 1))
+        for size in scenario.sizes[1:]
+    )
+    return Designs(
+        relay_in_origin_m=np.zeros((count, 2)),
+        relay_out_origin_m=np.zeros((count, 2)),
+        user_antennas_m=np.full((count, scenario.num_users, 2), scenario.region_size_m / 2),
+        relay_in_antennas_m=relay_in,
+        relay_out_antennas_m=relay_out,
+        bs_antennas_m=bs,
+        power_w=np.tile(scenario.max_powers_w, (count, 1)),
+        combiners=np.zeros((count, scenario.num_bs_antennas, scenario.num_users), complex),
+    )
+
+
+def starting_designs(scenario: Scenario, draws: Draws, start: Designs | None = None) -> Designs:
+    """`start` once checked, or else the common start: wavelength-spaced grids with MMSE combiners."""
+    draws.check(scenario)
+    if start is None:
+        return with_mmse(scenario, draws, grid_layout(scenario, len(draws)))
+    start.check(scenario, len(draws))
+    if start.relay != FAR:
+        raise InputError(f"a starting design must be one for the FAR, not for {start.relay!r}")
+    for name, broken in broken_limits(scenario, start).items():
+        if broken.any():
+            raise InputError(f"starting design {broken.argmax()} breaks the limits on {name}")
+    return start

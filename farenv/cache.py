@@ -3,6 +3,7 @@
 import hashlib
 import os
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -15,9 +16,27 @@ def cache_folder() -> Path:
 
 @cache
 def source_digest(*folders: Path) -> str:
-    """A short hash of the Python files below `folders`, the same on every platform."""
+    """A short hash of the Python and JSON files below `folders`, the same on every platform."""
     digest = hashlib.sha256()
     for folder in folders:
-        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+        for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.json")], key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
+
+
+def code_digest(*packages: str) -> str:
+    """A hash of these packages of the project, and of the versions of the numerical libraries."""
+    root = Path(__file__).parent.parent
+    return content_key(source_digest(*(root / package for package in packages)), library_versions())
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """The installed versions of the libraries that results depend on."""
+    names = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "torch", "gymnasium", "stable-baselines3")
+    return {name: version(name) for name in names}
+
+
+def content_key(*parts: object) -> str:
+    """A file name that stands for the `repr` of the parts."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

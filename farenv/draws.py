@@ -87,7 +87,9 @@ def draw_shapes(scenario: Scenario) -> Shapes:
     }
 
 
-def sample_draws(scenario: Scenario, count: int, seed: int = 0, *, stream: str = "test", first: int = 0) -> Draws:
+def sample_draws(
+    scenario: Scenario, count: int, seed: int = 0, *, stream: str = "test", first: int = 0
+) -> Draws:
     """Draws `first` to `first + count - 1` of a seed's test, validation or training stream.
 
     Draw i depends on neither `count` nor `first`. It is also nested across sizes: more users

@@ -1,5 +1,7 @@
 """Designs that need no search: where episodes and optimisers begin."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from farenv.channel import with_mmse
@@ -12,7 +14,7 @@ from farenv.scenario import Scenario
 from farenv.scoring import broken_limits
 
 
-def grid_layout(scenario: Scenario, count: int, pitch_wavelengths: float = 1.0) -> Designs:
+def grid_layout(scenario: Scenario, count: int, pitch_wavelengths: float) -> Designs:
     """Centred grids, both origins at (0, 0) and full power, `count` times; combiners are zero."""
     pitch_m = pitch_wavelengths * scenario.wavelength_m
     relay_in, relay_out, bs = (
@@ -31,11 +33,26 @@ def grid_layout(scenario: Scenario, count: int, pitch_wavelengths: float = 1.0) 
     )
 
 
+def common_layout(scenario: Scenario, count: int) -> Designs:
+    """Where every local method begins: grids 1.5 wavelengths apart, in regions set askew.
+
+    Regions that face each other squarely end in poorer optima; the offset was chosen on training draws.
+    """
+    inner_m, outer_m = np.minimum(
+        scenario.wavelength_m * np.array([[1, 3], [3, 1]]), scenario.origin_limits_m
+    )
+    return replace(
+        grid_layout(scenario, count, 1.5),
+        relay_in_origin_m=np.tile(inner_m, (count, 1)),
+        relay_out_origin_m=np.tile(outer_m, (count, 1)),
+    )
+
+
 def starting_designs(scenario: Scenario, draws: Draws, start: Designs | None = None) -> Designs:
-    """`start` once checked, or else the common start: wavelength-spaced grids with MMSE combiners."""
+    """`start` once checked, or else the common start at full power with MMSE combiners."""
     draws.check(scenario)
     if start is None:
-        return with_mmse(scenario, draws, grid_layout(scenario, len(draws)))
+        return with_mmse(scenario, draws, common_layout(scenario, len(draws)))
     start.check(scenario, len(draws))
     if start.relay != FAR:
         raise InputError(f"a starting design must be one for the FAR, not for {start.relay!r}")

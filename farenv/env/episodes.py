@@ -19,7 +19,7 @@ from farenv.kernel.packing import new_workspace, pack_designs, pack_draws, unpac
 from farenv.kernel.records import BEST, NOW, RULES, STATE
 from farenv.kernel.stepping import advance
 from farenv.scenario import Scenario
-from farenv.starts import grid_layout, starting_designs
+from farenv.starts import common_layout, starting_designs
 
 
 class Episodes:
@@ -40,7 +40,7 @@ class Episodes:
             options.horizon,
             options.rate_penalty,
         )
-        self._grid_x = pack_designs(scenario, grid_layout(scenario, 1))
+        self._grid_x = pack_designs(scenario, common_layout(scenario, 1))
         self._xs = np.zeros((count, 2, self.layout.num_variables))
         self._combiners = np.zeros((count, 2, scenario.num_bs_antennas, scenario.num_users), complex)
         self._states = np.zeros(count, STATE)
@@ -119,6 +119,10 @@ class Episodes:
             "power_w": self._packed.users["power_w"].copy(),
             "total_power_w": self._packed.links["total_power_w"].copy(),
         }
+
+    def ever_feasible(self) -> Array:
+        """Which episodes have met all rate floors at some step, [count]."""
+        return self._states["best_feasible"] > 0
 
     def variables(self) -> Array:
         """The designs in play as vectors x, [count, n]."""

@@ -27,7 +27,7 @@ class FluidRelayEnv(gymnasium.Env[Array, Array]):
     """Shape an uplink through a fluid antenna relay for energy efficiency (EE).
 
     ## Episode
-    One fresh channel draw and `horizon` steps, from centred wavelength-spaced grids at full
+    One fresh channel draw and `horizon` steps, from `farenv.starting_designs`: grids at full
     power with MMSE combiners. It ends by `terminated`, and the time left is observed.
     `reset(options={"draw": draws[i], "design": designs[i]})` sets either or both.
 
@@ -54,7 +54,9 @@ class FluidRelayEnv(gymnasium.Env[Array, Array]):
 
     metadata = METADATA
 
-    def __init__(self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any) -> None:
+    def __init__(
+        self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
+    ) -> None:
         self.scenario = load_scenario(scenario)
         self.render_mode = checked_render_mode(render_mode)
         self._episodes = Episodes(self.scenario, EnvOptions.named(options), 1)

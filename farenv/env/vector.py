@@ -26,7 +26,11 @@ class FluidRelayVectorEnv(VectorEnv[Array, Array, Array]):
     """
 
     def __init__(
-        self, num_envs: int = 1, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "default",
+        render_mode: str | None = None,
+        **options: Any,
     ) -> None:
         self.metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
         self.scenario = load_scenario(scenario)

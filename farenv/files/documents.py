@@ -95,7 +95,9 @@ def check_header(document: Any, kind: str) -> None:
     with naming("version"):
         version = parse_quantity(required(document, "version"))
         if version > FORMAT_VERSION:
-            raise InputError(f"{version:g} is newer than this farenv reads ({FORMAT_VERSION}); upgrade farenv")
+            raise InputError(
+                f"{version:g} is newer than this farenv reads ({FORMAT_VERSION}); upgrade farenv"
+            )
         if version != FORMAT_VERSION:
             raise InputError(f"there is no version {version:g}")
 

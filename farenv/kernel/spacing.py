@@ -30,7 +30,9 @@ def is_clear(x: Array, at: int, count: int, own: int, px: float, pz: float, spac
 
 
 @compiled
-def push_apart(x: Array, at: int, count: int, low: Array, high: Array, spacing_m: float, extra: float) -> bool:
+def push_apart(
+    x: Array, at: int, count: int, low: Array, high: Array, spacing_m: float, extra: float
+) -> bool:
     """Part pairs that are too close to (1 + extra) spacings, within the box. True on success."""
     least_m2 = max(spacing_m - SLACK_M, 0.0) ** 2
     for _ in range(40):

@@ -136,4 +136,17 @@ def advance(
             for n in range(link.bs):
                 for k in range(link.users):
                     combiners[row, BEST, n, k] = held[n, k]
-        observe(rules, limits, link, own_users, x, before, gradient, held, state, memory[row], w, observations[row])
+        observe(
+            rules,
+            limits,
+            link,
+            own_users,
+            x,
+            before,
+            gradient,
+            held,
+            state,
+            memory[row],
+            w,
+            observations[row],
+        )

@@ -1,0 +1,94 @@
+"""Algorithm 1: large-scale fading, by SCA on one displacement Δ common to both reference points.
+
+A common move leaves Θ, h_k and H0 as they are. For a link of length D from t, with
+e = 2 (o - t)·Δ / D² and s = 1 + e + ‖Δ‖²/D², the path gain's ratio s^(-l/2) obeys
+
+    1 - (l/2)(s - 1)  ≤  s^(-l/2)  ≤  (1 + e)^(-l/2),
+
+so the left side serves the signal and the right side the interference.
+"""
+
+from functools import cache
+
+import cvxpy as cp
+import numpy as np
+
+from classical.convex import Subproblem, sinr_surrogate, sinr_values, solution
+from classical.iterate import Iterate
+from farenv.arrays import Array
+from farenv.scoring import combined_gains
+
+TOLERANCE = 1e-5
+MAX_ITERATIONS = 5
+
+
+class Placement(Subproblem):
+    """The convex problem for K users; the last link is the BS's."""
+
+    def __init__(self, users: int, exponent: float) -> None:
+        super().__init__()
+        self.move_m = cp.Variable(2)
+        squared, louder, bs_spread = cp.Variable(), cp.Variable(users), cp.Variable()
+        stretch = self.parameter("stretch", users + 1, 2) @ self.move_m
+        spread = 1 + stretch + self.parameter("inverse_square", users + 1) * squared
+        gain, needed, unwanted, constraints = sinr_surrogate(self, users)
+        # Below l = 2 the BS's term is concave in its spread, and its tangent is the upper bound.
+        half = exponent / 2
+        bs_loss = cp.power(bs_spread, half) if half > 1 else 1 + half * (bs_spread - 1)
+        constraints += [
+            squared >= cp.sum_squares(self.move_m),
+            bs_spread >= spread[users],
+            louder >= (cp.power(1 + stretch[:users], -half) if half > 0.01 else 1),
+            needed <= 1 - half * (spread[:users] - 1),
+            unwanted
+            >= self.parameter("interference", users, users) @ louder
+            + self.parameter("relay_noise", users)
+            + self.parameter("bs_noise", users, nonneg=True) * bs_loss,
+            self.move_m >= self.parameter("low", 2),
+            self.move_m <= self.parameter("high", 2),
+        ]
+        self.maximise(gain, constraints)
+
+
+placement_problem = cache(Placement)
+
+
+def placement_values(iterate: Iterate) -> dict[str, Array]:
+    """The parameters of `Placement` at the iterate."""
+    scenario, origins = iterate.scenario, iterate.x[:4].reshape(2, 2)
+    channel, design = iterate.channel()
+    gains, noise = (value[0] for value in combined_gains(channel, design.combiners))
+    interference = gains * design.power_w[0] * (1 - np.eye(len(gains)))
+    unwanted = interference.sum(axis=1) + noise
+    user_x, user_y = iterate.draw.user_xy_m[0].T
+    lateral_m = np.vstack([origins[0] - np.outer(user_x, [1, 0]), origins[1]])
+    depth_m = np.append(user_y - scenario.wall_far_side_m, scenario.wall_distance_m)
+    squared_m2 = np.sum(lateral_m**2, axis=1) + depth_m**2
+    return {
+        "stretch": 2 * lateral_m / squared_m2[:, None],
+        "inverse_square": 1 / squared_m2,
+        "interference": interference / unwanted[:, None],
+        "relay_noise": (noise - 1) / unwanted,
+        "bs_noise": 1 / unwanted,
+        "low": -origins.min(axis=0),
+        "high": scenario.origin_limits_m - origins.max(axis=0),
+        **sinr_values(np.expm1(iterate.rates), scenario.min_sinrs),
+    }
+
+
+def place_regions(iterate: Iterate) -> None:
+    """Run Algorithm 1 on the iterate."""
+    problem = placement_problem(iterate.scenario.num_users, iterate.scenario.path_loss_exponent)
+
+    def step() -> None:
+        values = placement_values(iterate)
+        problem.solve(**values)
+        x = iterate.x.copy()
+        x[:4] += np.tile(np.clip(solution(problem.move_m), values["low"], values["high"]), 2)
+        iterate.offer(x)
+
+    iterate.converge(lambda: iterate.attempt(step), TOLERANCE, MAX_ITERATIONS)
+    # The paper's closed-form o_b changes Θ, so it is only a candidate, judged with new combiners.
+    x = iterate.x.copy()
+    x[2:4] = 0
+    iterate.offer(x, None if iterate.combiners is None else iterate.mmse_combiners(x))

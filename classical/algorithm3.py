@@ -1,0 +1,30 @@
+"""Algorithm 3: powers and combiners, by Dinkelbach's method with SCA."""
+
+from classical.iterate import Iterate
+from classical.joint_step import step_jointly
+from classical.power_step import step_powers
+from farenv.scoring import combined_gains
+
+TOLERANCE = 1e-5
+MAX_ITERATIONS = 20
+
+
+def _step_alternately(iterate: Iterate) -> None:
+    """The closed-form MMSE combiners, then one power step priced at the present EE."""
+    channel, design = iterate.channel()
+    gains, noise = combined_gains(channel, design.combiners)
+    limit_w, floors = iterate.scenario.max_powers_w, iterate.scenario.min_sinrs
+    power_w = step_powers(gains[0] / noise[0][:, None], design.power_w[0], limit_w, floors, iterate.value)
+    iterate.offer(iterate.with_powers(power_w))
+
+
+def control_power(iterate: Iterate) -> None:
+    """Run Algorithm 3 on the iterate: jointly if it holds combiners, and alternately if not."""
+
+    def step() -> None:
+        if iterate.combiners is None:
+            _step_alternately(iterate)
+        else:
+            step_jointly(iterate, TOLERANCE)
+
+    iterate.converge(lambda: iterate.attempt(step), TOLERANCE, MAX_ITERATIONS)

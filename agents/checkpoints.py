@@ -1,0 +1,54 @@
+"""Everything that a model needs to go on learning, as plain arrays."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from stable_baselines3 import SAC
+
+from agents.models import Model, get_weights, set_weights
+from agents.tensor_files import under_prefix, with_prefix
+from farenv.arrays import Array
+
+_REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones")
+
+
+def _optimisers(model: Model) -> list[torch.optim.Optimizer]:
+    return (
+        [model.actor.optimizer, model.critic.optimizer]
+        if isinstance(model, SAC)
+        else [model.policy.optimizer]
+    )
+
+
+def capture(model: Model) -> dict[str, Array]:
+    """Weights, optimiser moments, counters and SAC's replay buffer."""
+    arrays = with_prefix("weights", get_weights(model.policy))
+    arrays["counters"] = np.array([model.num_timesteps, model._n_updates])
+    for number, optimiser in enumerate(_optimisers(model)):
+        for index, moments in optimiser.state_dict()["state"].items():
+            arrays |= with_prefix(
+                f"optimiser{number}/{index}", {k: v.cpu().numpy() for k, v in moments.items()}
+            )
+    if isinstance(model, SAC) and (replay := model.replay_buffer) is not None:
+        arrays |= with_prefix(
+            "replay", {name: getattr(replay, name)[: replay.size()] for name in _REPLAY_FIELDS}
+        )
+        arrays["replay_place"] = np.array([replay.pos, replay.full])
+    return arrays
+
+
+def restore(model: Model, arrays: Mapping[str, Array]) -> None:
+    """The inverse of `capture`."""
+    set_weights(model.policy, under_prefix("weights", arrays))
+    model.num_timesteps, model._n_updates = arrays["counters"].tolist()
+    for number, optimiser in enumerate(_optimisers(model)):
+        saved = optimiser.state_dict() | {"state": {}}
+        for name, array in under_prefix(f"optimiser{number}", arrays).items():
+            index, moment = name.split("/")
+            saved["state"].setdefault(int(index), {})[moment] = torch.tensor(array)
+        optimiser.load_state_dict(saved)
+    if isinstance(model, SAC) and (replay := model.replay_buffer) is not None:
+        for name, array in under_prefix("replay", arrays).items():
+            getattr(replay, name)[: len(array)] = array
+        replay.pos, replay.full = int(arrays["replay_place"][0]), bool(arrays["replay_place"][1])

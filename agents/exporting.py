@@ -1,0 +1,25 @@
+"""A policy as an ordinary stable-baselines3 model."""
+
+import io
+
+from stable_baselines3 import PPO
+
+from agents.models import build_model, set_weights
+from agents.policy import Policy
+from agents.settings import RECIPES
+from agents.training_env import TrainingVecEnv
+from farenv.files.documents import PathLike, write_atomically
+
+
+def write_sb3_model(path: PathLike, policy: Policy) -> None:
+    """Write the zip file that `PPO.load` or `SAC.load` reads."""
+    recipe = RECIPES[policy.algorithm, policy.network]
+    env = TrainingVecEnv(recipe.batch_size, policy.scenario, policy.options)
+    model = build_model(policy.algorithm, policy.network, recipe, env, 0, "cpu")
+    set_weights(model.policy, policy.weights)
+    model.seed = None  # `load` would apply it again, and further training would replay the same draws
+    if isinstance(model, PPO):  # the user's environment has its own number of copies
+        model.rollout_buffer_class, model.rollout_buffer_kwargs, model.normalize_advantage = None, {}, True
+    content = io.BytesIO()
+    model.save(content)
+    write_atomically(path, content.getvalue())

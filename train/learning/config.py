@@ -1,0 +1,44 @@
+"""The settings of a training run. Each field is also a flag of `farenv train`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+def _flag(default: Any, kind: type, text: str) -> Any:
+    return field(default=default, metadata={"type": kind, "help": text})
+
+
+@dataclass(frozen=True)
+class TrainConfig:
+    """None stands for the tuned default of the algorithm and network."""
+
+    algorithm: str = "ppo"
+    seed: int = _flag(0, int, "seed of the weights, the exploration and the training draws")
+    steps: int | None = _flag(None, int, "environment steps, rounded up to whole episodes of all copies")
+    policy: str | None = _flag(None, str, "structured, or mlp (the default with --observation channel)")
+    control: str = _flag("step", str, "step or absolute")
+    combiner: str = _flag("whitened", str, "whitened, raw or mmse")
+    observation: str = _flag("guided", str, "guided or channel")
+    horizon: int = _flag(32, int, "steps of an episode")
+    rate_penalty: float = _flag(10.0, float, "nat/s/Hz that a user with no rate costs the score")
+    warm_start: str | None = _flag(None, str, "pre-train on the moves of sca, fast or gradient")
+    demonstrations: int | None = _flag(None, int, "episodes that --warm-start records")
+    start_from: str | None = _flag(None, str, "begin every episode at this method's design, such as sca")
+    start_designs: int = _flag(128, int, "training draws that --start-from solves")
+    mix: bool = _flag(False, bool, "train over many sizes, powers and rate floors around the scenario")
+    envs: int | None = _flag(None, int, "copies of the environment")
+    batch_size: int | None = _flag(None, int, "samples in a gradient step")
+    epochs: int | None = _flag(
+        None, int, "PPO: passes over a rollout; SAC: updates for each step of all copies"
+    )
+    learning_rate: float | None = _flag(None, float, "the first learning rate; it falls linearly")
+    gamma: float | None = _flag(None, float, "discount")
+    entropy_weight: float | None = _flag(None, float, "weight of the entropy bonus")
+    checkpoints: int = _flag(20, int, "how many times the run is validated and saved")
+    device: str = _flag("cpu", str, "torch device: cpu, cuda, mps or auto")
+    benchmark: str = _flag("sca", str, "the classical level in TensorBoard")
+    draws: int = _flag(
+        32, int, "held-out draws beside the benchmark, and test draws of the closing comparison"
+    )
+    eval_seed: int = _flag(0, int, "seed of the validation and test draws, shared by all training seeds")
+    compare: bool = _flag(True, bool, "end with the comparison")

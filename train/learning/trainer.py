@@ -1,0 +1,153 @@
+"""The training loop of one seed.
+
+A run is a series of legs of whole episodes. Each leg is seeded by the run's seed and its first
+step, and ends in a checkpoint, so a resumed run gets fresh draws and repeats an unbroken one.
+"""
+
+import math
+import time
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from stable_baselines3.common.utils import ConstantSchedule
+from tqdm import tqdm
+
+from agents.checkpoints import capture, restore
+from agents.demonstrations import Demonstrations, demonstrate
+from agents.mix import largest_scenario, vary_scenario
+from agents.models import build_model, get_weights, one_thread
+from agents.policy import POLICY_FILE, Policy
+from agents.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
+from agents.training_env import TrainingVecEnv
+from agents.warm_start import pretrain
+from farenv.arrays import Array
+from farenv.draws import sample_draws
+from farenv.env.layout import Layout
+from farenv.files.documents import write_atomically
+from farenv.scenario import Scenario
+from train.learning.config import TrainConfig
+from train.learning.monitor import EE, Board, Validation, cached_designs, merit
+from train.learning.resolving import env_options, recipe_of
+from train.studies.tables import csv_text
+
+CHECKPOINT_FILE = "checkpoint.safetensors"
+
+
+class Trainer:
+    """Trains resolved settings in a run folder, from its checkpoint if it has one."""
+
+    def __init__(self, config: TrainConfig, scenario: Scenario, folder: Path, jobs: int) -> None:
+        self.config, self.scenario, self.folder, self.jobs = config, scenario, folder, jobs
+        self.options, self.recipe, self.network = env_options(config), recipe_of(config), str(config.policy)
+        self.validation = Validation(config, scenario, jobs)
+        starts = None
+        if config.start_from:
+            draws = sample_draws(scenario, config.start_designs, stream="training")
+            starts = draws, cached_designs(config, config.start_from, scenario, draws, jobs)
+        self.env = TrainingVecEnv(
+            self.recipe.envs,
+            largest_scenario(scenario) if config.mix else scenario,
+            self.options,
+            vary=partial(vary_scenario, scenario) if config.mix else None,
+            starts=starts,
+        )
+        self.model = build_model(
+            config.algorithm, self.network, self.recipe, self.env, config.seed, config.device
+        )
+        self.curve: list[dict[str, float]] = []
+        self.best: dict[str, Array] = {}
+        if (folder / CHECKPOINT_FILE).exists():
+            description, arrays = read_tensors(folder / CHECKPOINT_FILE, "checkpoint")
+            restore(self.model, under_prefix("model", arrays))
+            self.curve, self.best = description["curve"], under_prefix("best", arrays)
+
+    def demonstrations(self) -> Demonstrations | None:
+        """What the warm start learns from, if it is still to come."""
+        if self.config.warm_start is None or self.curve:
+            return None
+        return demonstrate(
+            self.config.warm_start, self.scenario, self.options, self.config.demonstrations or 0, self.jobs
+        )
+
+    def run(self) -> None:
+        """Train to the configured number of steps."""
+        model, total = self.model, self.recipe.steps
+        rollout = self.recipe.envs * self.options.horizon
+        leg = math.ceil(total / rollout / self.config.checkpoints) * rollout
+        board = Board(
+            self.folder / "tensorboard",
+            self.validation,
+            self.config.algorithm,
+            model.num_timesteps + bool(self.curve),
+        )
+        shown, label = self.demonstrations(), f"{self.config.algorithm} seed {self.config.seed}"
+        with closing(board), one_thread():
+            if not self.curve:
+                self._seed_leg()
+                began = time.perf_counter()
+                if shown is not None:
+                    pretrain(model, self.network, shown, Layout(self.scenario, self.options), self.env.layout)
+                self._checkpoint(board, time.perf_counter() - began)
+            with tqdm(
+                desc=label,
+                total=total,
+                initial=model.num_timesteps,
+                unit="step",
+                unit_scale=True,
+                mininterval=1,
+            ) as bar:
+                while model.num_timesteps < total:
+                    self._seed_leg()
+                    began = time.perf_counter()
+                    model.lr_schedule = ConstantSchedule(
+                        self.recipe.learning_rate * (1 - model.num_timesteps / total)
+                    )
+                    model.learn(
+                        min(leg, total - model.num_timesteps),
+                        partial(self._progress, bar),
+                        log_interval=None,
+                        reset_num_timesteps=False,
+                    )  # type: ignore[arg-type]
+                    self._checkpoint(board, time.perf_counter() - began)
+                    level = self.validation.levels[self.config.benchmark][EE]
+                    bar.set_postfix_str(
+                        f"held-out EE {self.curve[-1][EE]:.2f}, {self.config.benchmark} {level:.2f} Mbit/J"
+                    )
+        self._publish()
+
+    def _progress(self, bar: tqdm, *_: object) -> bool:
+        bar.update(self.recipe.envs)
+        return True
+
+    def _seed_leg(self) -> None:
+        entropy = np.random.SeedSequence([self.config.seed, self.model.num_timesteps])
+        self.model.set_random_seed(int(entropy.generate_state(1)[0]))
+        self.model._last_obs = None  # makes `learn` reset the environment, which takes up the seed
+
+    def _policy(self, weights: dict[str, Array]) -> Policy:
+        return Policy(self.config.algorithm, self.network, self.scenario, self.options, weights)
+
+    def _checkpoint(self, board: Board, seconds: float) -> None:
+        weights = get_weights(self.model.policy)
+        figures, design = self.validation.measure(self._policy(weights))
+        if not self.curve or merit(figures) > max(map(merit, self.curve)):
+            self.best = weights
+        losses = {
+            name: float(value)
+            for name, value in self.model.logger.name_to_value.items()
+            if np.isfinite(value)
+        }
+        board.log(self.model.num_timesteps, figures | losses, design)
+        seconds += self.curve[-1]["training_seconds"] if self.curve else 0
+        self.curve.append({"step": self.model.num_timesteps, "training_seconds": seconds, **figures})
+        arrays = with_prefix("model", capture(self.model)) | with_prefix("best", self.best)
+        write_tensors(self.folder / CHECKPOINT_FILE, "checkpoint", {"curve": self.curve}, arrays)
+        self._publish()
+
+    def _publish(self) -> None:
+        """Write the files that follow from the checkpoint."""
+        self._policy(self.best).save(self.folder / POLICY_FILE)
+        levels = {f"level/{name}": figures[EE] for name, figures in self.validation.levels.items()}
+        write_atomically(self.folder / "curve.csv", csv_text([row | levels for row in self.curve]))

@@ -1,0 +1,1 @@
+"""Comparisons and sweeps: running methods on shared draws, and reporting what they reach."""

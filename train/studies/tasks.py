@@ -1,0 +1,149 @@
+"""Solving in small tasks, on local cores or a Dask cluster, with each result stored as it arrives."""
+
+import os
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from farenv.cache import cache_folder, code_digest, content_key
+from farenv.designs import Designs
+from farenv.draws import Draws
+from farenv.errors import InputError
+from farenv.files.batches import load_designs, save_designs
+from farenv.parallel import count_jobs
+from farenv.scenario import Scenario
+from train.methods import Method
+
+_PACKAGES = ("farenv", "classical", "agents")
+
+
+class Task(NamedTuple):
+    """One method on some draws."""
+
+    scenario: Scenario
+    draws: Draws
+    method: Method
+    start: Designs | None = None
+
+    def pieces(self) -> list["Task"]:
+        """The task in the method's own portions."""
+        size = self.method.draws_a_task
+        parts = [slice(first, first + size) for first in range(0, len(self.draws), size)]
+        return [
+            self._replace(draws=self.draws[rows], start=self.start and self.start[rows]) for rows in parts
+        ]
+
+    def file(self, store: Path | None) -> Path | None:
+        """Where its result is kept: a name that stands for all that affects it."""
+        if store is None or self.method.key is None or self.start is not None:
+            return None
+        return store / f"{content_key(self.scenario, self.draws.fingerprint(), self.method.key)}.json"
+
+
+class Failure(NamedTuple):
+    """Why a task gave no designs."""
+
+    message: str
+    details: str = ""  # the traceback, unless the cause is a user's mistake
+
+
+Result = Designs | Failure
+
+
+def _attempt(index: int, task: Task, code: str | None = None) -> tuple[int, Result]:
+    try:
+        if code is not None and code != code_digest(*_PACKAGES):
+            raise InputError("a worker has another version of farenv or of its libraries")
+        with threadpool_limits(1):
+            return index, task.method(task.scenario, task.draws, task.start)
+    except InputError as error:
+        return index, Failure(str(error))
+    except Exception as error:  # one failed point must not end the others
+        return index, Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+
+
+def _on_cores(tasks: dict[int, Task], jobs: int) -> Iterator[tuple[int, Result]]:
+    remote = {index: task for index, task in tasks.items() if task.method.in_workers}
+    for index in sorted(tasks.keys() - remote.keys()):
+        yield _attempt(index, tasks[index])
+    if remote:
+        workers = Parallel(jobs if len(remote) > 1 else 1, return_as="generator_unordered", batch_size=1)
+        yield from workers(delayed(_attempt)(*each) for each in remote.items())
+
+
+def _on_cluster(tasks: dict[int, Task], scheduler: str) -> Iterator[tuple[int, Result]]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('--scheduler needs Dask: install farenv with the extra "dask"') from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        code = code_digest(*_PACKAGES)
+        # A partial keeps Dask from taking the task apart as if it were a graph.
+        futures = {
+            client.submit(partial(_attempt, index, task, code), pure=False): index
+            for index, task in tasks.items()
+        }
+        for future in as_completed(list(futures), loop=client.loop):
+            index = futures.pop(future)
+            try:
+                yield future.result()
+            except Exception as error:  # such as a task that killed every worker it was given to
+                yield index, Failure(f"{type(error).__name__}: {error}")
+
+
+def run_tasks(
+    tasks: Sequence[Task],
+    jobs: int | None = None,
+    store: Path | None = None,
+    scheduler: str | None = None,
+    label: str = "solving",
+) -> list[Result]:
+    """Each task's designs or failure. Pieces found in `store` are not solved again."""
+    workers = count_jobs(jobs)
+    groups = [task.pieces() for task in tasks]
+    pieces = [piece for group in groups for piece in group]
+    files = [piece.file(store) for piece in pieces]
+    results: dict[int, Result] = {}
+    for index, (piece, file) in enumerate(zip(pieces, files, strict=True)):
+        if file is not None:
+            with suppress(InputError):  # missing or damaged: solve it again
+                results[index] = load_designs(file, piece.scenario, piece.draws)
+    pending = {index: piece for index, piece in enumerate(pieces) if index not in results}
+    arriving = _on_cores(pending, workers) if scheduler is None else _on_cluster(pending, scheduler)
+    for index, result in tqdm(
+        arriving, label, len(pieces), initial=len(results), unit="task", mininterval=1, disable=not pending
+    ):
+        results[index], piece, file = result, pieces[index], files[index]
+        if file is not None and isinstance(result, Designs):
+            save_designs(file, piece.scenario, piece.draws, result, method=piece.method.name, overwrite=True)
+
+    ordered = iter(results[index] for index in range(len(pieces)))
+    return [_joined([next(ordered) for _ in group]) for group in groups]
+
+
+def _joined(parts: list[Result]) -> Result:
+    designs = [part for part in parts if isinstance(part, Designs)]
+    return (
+        Designs.join(designs)
+        if len(designs) == len(parts)
+        else next(p for p in parts if isinstance(p, Failure))
+    )
+
+
+def shared_store() -> Path | None:
+    """The store in the user's cache, if that can be written."""
+    store = cache_folder() / "designs"
+    with suppress(OSError):
+        store.mkdir(parents=True, exist_ok=True)
+    return store if os.access(store, os.W_OK) else None

@@ -6,13 +6,12 @@ Products are formed as sums of logarithms, since they leave floating-point range
 import numpy as np
 
 from farenv.arrays import Array
-from farenv.channel import bs_path_gain, user_path_gains
+from farenv.channel import bs_path_gain, portions, user_path_gains
 from farenv.draws import Draws
 from farenv.scenario import Scenario, rician_weights
 from farenv.scoring import RATE_TOLERANCE
 
 _POWER_GRID = 400
-_DRAWS_AT_ONCE = 64
 
 
 def _log(values: Array) -> Array:
@@ -101,8 +100,7 @@ def _bound(scenario: Scenario, draws: Draws) -> Array:
 def upper_bound_mbit_per_j(scenario: Scenario, draws: Draws) -> Array:
     """For each draw [D], an EE that no feasible FAR design exceeds."""
     draws.check(scenario)
-    parts = range(0, len(draws), _DRAWS_AT_ONCE)
-    return np.concatenate([_bound(scenario, draws[first : first + _DRAWS_AT_ONCE]) for first in parts])
+    return np.concatenate([_bound(scenario, draws[rows]) for rows in portions(scenario, len(draws))])
 
 
 def _needed_streams(scenario: Scenario) -> float:

@@ -95,21 +95,25 @@ class Searcher:
         self, draws: Draws, start: Designs, budget: tuple[int, int], seed: int, jobs: int | None
     ) -> Designs:
         """Search every draw from its starting design, on `jobs` threads."""
-        xs = pack_designs(self.scenario, start)
         # A run of no chains loads the compiled code, so that no draw's time includes that.
-        search(*self.prepare(draws[0], xs[0]), 0, 0, np.random.default_rng(0))
+        search(
+            *self.prepare(draws[0], pack_designs(self.scenario, start[0])[0]), 0, 0, np.random.default_rng(0)
+        )
 
         def solve_one(row: int) -> Designs:
             began, draw = time.perf_counter(), draws[row]
-            problem, point = self.prepare(draw, xs[row])
+            problem, point = self.prepare(draw, pack_designs(self.scenario, start[row])[0])
             search(problem, point, *budget, draw.generator(seed))
             design = unpack_designs(self.scenario, draw, problem.best_x[None], self.relay)
             design = with_mmse(self.scenario, draw, design)
             status = "converged" if problem.tally["feasible"][0] else "infeasible"
             return replace(design, seconds=np.array([time.perf_counter() - began]), status=(status,))
 
-        threads = Parallel(min(count_jobs(jobs), len(draws)), backend="threading")
-        return Designs.join(threads(delayed(solve_one)(row) for row in range(len(draws))))
+        workers, rows = min(count_jobs(jobs), len(draws)), range(len(draws))
+        with Parallel(workers, backend="threading") as threads:
+            # Joining block by block keeps the many one-draw objects from piling up.
+            blocks = [rows[first : first + 64 * workers] for first in rows[:: 64 * workers]]
+            return Designs.join([Designs.join(threads(map(delayed(solve_one), block))) for block in blocks])
 
 
 def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:

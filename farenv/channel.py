@@ -10,6 +10,8 @@ from farenv.draws import Draws
 from farenv.relays import FAR, describe_relay
 from farenv.scenario import Scenario, rician_weights
 
+_ENTRIES_AT_ONCE = 2048
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -139,7 +141,17 @@ def mmse_combiners(channel: Channel, power_w: Array) -> Array:
     return unit_columns(vectors @ (adjoint(vectors) @ users / values[..., None]))
 
 
+def portions(scenario: Scenario, count: int) -> list[slice]:
+    """Slices of `count` draws; working in them keeps intermediate arrays small for any count."""
+    size = max(1, _ENTRIES_AT_ONCE // max(scenario.sizes) ** 2)
+    return [slice(first, first + size) for first in range(0, count, size)]
+
+
 def with_mmse(scenario: Scenario, draws: Draws, designs: Designs) -> Designs:
     """The same designs with MMSE combiners, which maximise every user's SINR."""
-    channel = build_channel(scenario, draws, designs)
-    return replace(designs, combiners=mmse_combiners(channel, designs.power_w))
+    designs.check(scenario, len(draws))
+    parts = [
+        mmse_combiners(build_channel(scenario, draws[rows], designs[rows]), designs.power_w[rows])
+        for rows in portions(scenario, len(draws))
+    ]
+    return replace(designs, combiners=np.concatenate(parts))

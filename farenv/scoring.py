@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from farenv.arrays import Array, Batch, adjoint
-from farenv.channel import Channel, build_channel, unit_columns
+from farenv.channel import Channel, build_channel, portions, unit_columns
 from farenv.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
 from farenv.draws import Draws
 from farenv.grids import TOLERANCE_M, smallest_gap
@@ -14,7 +14,6 @@ from farenv.scenario import Scenario
 
 RATE_TOLERANCE = 1e-6
 TOLERANCE_W = 1e-9
-_ENTRIES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +42,9 @@ def score(scenario: Scenario, draws: Draws, designs: Designs) -> Scores:
     """
     draws.check(scenario)
     designs.check(scenario, len(draws))
-    # Working in slices keeps the intermediate arrays the same size for any number of draws.
-    size = max(1, _ENTRIES_AT_ONCE // max(scenario.sizes) ** 2)
-    slices = [slice(first, first + size) for first in range(0, len(draws), size)]
-    return Scores.join([_score(scenario, draws[rows], designs[rows]) for rows in slices])
+    return Scores.join(
+        [_score(scenario, draws[rows], designs[rows]) for rows in portions(scenario, len(draws))]
+    )
 
 
 def combined_gains(channel: Channel, combiners: Array) -> tuple[Array, Array]:

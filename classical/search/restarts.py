@@ -52,7 +52,7 @@ def _choose_loud_users(problem: Problem, point: Array, rng: np.random.Generator)
 
 
 @compiled
-def _scatter(problem: Problem, point: Array, rng: np.random.Generator) -> None:
+def scatter(problem: Problem, point: Array, rng: np.random.Generator) -> None:
     """Make `point` a random design. The regions start near each other: far apart, Θ loses rank."""
     link = problem.links[0]
     for at in range(USER_AT, link.power_at, 2):
@@ -74,7 +74,7 @@ def _disturb(problem: Problem, point: Array, rng: np.random.Generator) -> None:
     """Re-place one to three antennas, or let a loud user trade places with another."""
     link = problem.links[0]
     if link.diagonal:
-        _scatter(problem, point, rng)
+        scatter(problem, point, rng)
     elif link.users > _streams(problem) and rng.random() < 0.1:
         loud, other, multipliers = 0, int(rng.random() * link.users), len(problem.low)
         for _ in range(link.users):
@@ -140,7 +140,7 @@ def search(problem: Problem, start: Array, chains: int, evaluations: int, rng: n
             fresh = tally.evaluations - begun < FRESH_SHARE * evaluations or best_value == -math.inf
             point = start.copy() if fresh else best.copy()
             if fresh:
-                _scatter(problem, point, rng)
+                scatter(problem, point, rng)
             else:
                 _disturb(problem, point, rng)
             value = climb(problem, point, best_value)

@@ -1,0 +1,124 @@
+"""The environment's speed, and how time and memory grow with size."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from classical.algorithm4 import run_algorithm4
+from classical.bound import upper_bound_mbit_per_j
+from classical.fast import solve_fast
+from farenv import Scenario, sample_draws
+from train.bench.numpy_env import NumpyEnv
+from train.bench.request import Measured, Request
+from train.studies.tables import Table, duration_text
+
+
+def steps_per_second(env: Any, calls: int) -> float:
+    """Steps under random actions, with the cost of resets; a step that only resets is not counted."""
+    batched = isinstance(env, gymnasium.vector.VectorEnv)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(33)]
+    env.reset(seed=0)
+    env.step(actions[0])
+    began, counted = time.perf_counter(), calls
+    for call in range(calls):
+        _, _, terminated, truncated, _ = env.step(actions[call % len(actions)])
+        if batched:
+            counted -= bool(terminated[0])
+        elif terminated or truncated:
+            env.reset()
+    return counted * getattr(env, "num_envs", 1) / (time.perf_counter() - began)
+
+
+def measure_env(request: Request) -> Measured:
+    """Steps a second on one core with default options: the median of five interleaved runs."""
+    cases = {
+        "batched, 256 copies": (gymnasium.make_vec("FluidRelay-v0", 256), 330),
+        "plain numpy in SyncVectorEnv, 16 copies": (gymnasium.vector.SyncVectorEnv([NumpyEnv] * 16), 132),
+        "single": (gymnasium.make("FluidRelay-v0"), 12_800),
+        "Pendulum-v1": (gymnasium.make("Pendulum-v1"), 12_800),
+    }
+    runs = [[steps_per_second(*case) for case in cases.values()] for _ in range(1 if request.quick else 5)]
+    batched, plain, single, pendulum = rates = np.median(runs, axis=0)
+    rows = [
+        {"environment": name, "steps_per_second": float(rate)}
+        for name, rate in zip(cases, rates, strict=True)
+    ]
+    note = f"Batched is {batched / plain:.0f} times plain numpy; single is {single / pendulum:.2f} times Pendulum-v1."
+    cells = [[name, f"{rate:,.0f}"] for name, rate in zip(cases, rates, strict=True)]
+    return Measured(Table(["environment", "steps a second"], cells, 1, (note,)), rows)
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """The most memory that `work` holds at once, as tracemalloc sees it; numpy and numba report to it."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def measure_scaling(request: Request) -> Measured:
+    """Time and memory as K, M and N grow together, and as the draws grow tenfold."""
+    cases = (
+        [(4, 4), (8, 2), (4, 40)]
+        if request.quick
+        else [(4, 4), (8, 4), (16, 2), (24, 2), (40, 2), (4, 200), (4, 2000)]
+    )
+    rows, cells = [], []
+    for size, count in cases:
+        # The region grows with the arrays, so that they keep the default's room to move.
+        sizes = dict.fromkeys(
+            ("num_users", "num_relay_in_antennas", "num_relay_out_antennas", "num_bs_antennas"), size
+        )
+        scenario = Scenario(**sizes, region_size_m=0.45 * np.sqrt(size))
+        draws = sample_draws(scenario, count, request.seed)
+        work = partial(solve_fast, scenario, draws, effort="low", jobs=1)
+        designs = work()
+        sweep = run_algorithm4(scenario, draws[0], max_rounds=1, sweeps=1)
+        seconds = {
+            "fast_low": float(np.mean(np.asarray(designs.seconds))),
+            "sca_one_sweep": float(np.mean(np.asarray(sweep.seconds))),
+            "bound": _seconds(partial(upper_bound_mbit_per_j, scenario, draws)) / count,
+            "env_step": 1 / steps_per_second(gymnasium.make_vec("FluidRelay-v0", 16, scenario=scenario), 33),
+        }
+        memory = {
+            "peak_mb": peak_megabytes(work),
+            "result_mb": sum(v.nbytes for v in vars(designs).values() if isinstance(v, np.ndarray)) / 1e6,
+        }
+        rows.append(
+            {"size": size, "draws": count}
+            | {f"{name}_seconds": value for name, value in seconds.items()}
+            | memory
+        )
+        cells.append(
+            [
+                str(size),
+                str(count),
+                *map(duration_text, seconds.values()),
+                *(f"{v:.2f}" for v in memory.values()),
+            ]
+        )
+    header = [
+        "K = M = N",
+        "draws",
+        "fast, low effort",
+        "sca, one sweep",
+        "bound",
+        "environment step",
+        "fast: peak MB",
+        "its designs, MB",
+    ]
+    return Measured(Table(header, cells, 0, ("Times are per draw, on one core.",)), rows)

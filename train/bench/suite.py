@@ -1,0 +1,67 @@
+"""`farenv bench`: all measurements in one run, and their report."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from farenv import InputError, Scenario
+from farenv.draws import check_seed
+from farenv.errors import unknown
+from farenv.parallel import count_jobs
+from train.bench.quality import measure_power_control, measure_quality
+from train.bench.races import race_peers, race_starts
+from train.bench.request import Request
+from train.bench.speed import measure_env, measure_scaling
+from train.studies.folders import claim_folder
+from train.studies.plots import styled
+from train.studies.provenance import provenance
+from train.studies.report import Section, write_figure, write_page, write_table
+
+PARTS = {
+    "power": ("Power control against global optima", measure_power_control),
+    "quality": ("Share of the best known EE", measure_quality),
+    "peers": ("EE against time", race_peers),
+    "starts": ("Starting from one another", race_starts),
+    "env": ("Environment speed", measure_env),
+    "scaling": ("Time and memory against size", measure_scaling),
+}
+_CHECKOUT_REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "reference"
+_log = logging.getLogger(__name__)
+
+
+def _chosen_parts(request: Request, parts: Sequence[str] | None) -> list[str]:
+    for name in set(parts or ()) - PARTS.keys():
+        raise unknown("part", name, PARTS)
+    chosen = list(parts or PARTS)
+    for name, path, flag in (
+        ("quality", request.reference, "--reference"),
+        ("power", request.power_optima, "--power-optima"),
+    ):
+        if path is not None and not Path(path).exists():
+            raise InputError(f"{flag}: {path} does not exist")
+        if name in chosen and path is None:
+            if parts:
+                raise InputError(f"the part {name!r} needs {flag}")
+            _log.info("Leaving out the part %r, which needs %s.", name, flag)
+            chosen.remove(name)
+    return chosen
+
+
+def run_suite(request: Request, parts: Sequence[str] | None, out: Path, command: str) -> Iterator[Section]:
+    """Run the parts in turn. Each one's files, and the report so far, are written as it ends."""
+    if request.reference is None and _CHECKOUT_REFERENCE.is_dir():
+        request = replace(request, reference=str(_CHECKOUT_REFERENCE))
+    request = replace(request, seed=check_seed(request.seed), jobs=count_jobs(request.jobs))
+    chosen, sections = _chosen_parts(request, parts), []
+    claim_folder(out, None)
+    for name in chosen:
+        title, measure = PARTS[name]
+        with styled(), threadpool_limits(1):
+            table, rows, figure = measure(request)
+            sections.append(Section(title, table, figure and write_figure(out, name, figure)))
+        write_table(out, name, table, rows)
+        write_page(out, "Benchmarks", sections, Scenario(), provenance(command, seed=request.seed))
+        yield sections[-1]

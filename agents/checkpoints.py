@@ -1,6 +1,7 @@
 """Everything that a model needs to go on learning, as plain arrays."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import torch
@@ -43,7 +44,7 @@ def restore(model: Model, arrays: Mapping[str, Array]) -> None:
     set_weights(model.policy, under_prefix("weights", arrays))
     model.num_timesteps, model._n_updates = arrays["counters"].tolist()
     for number, optimiser in enumerate(_optimisers(model)):
-        saved = optimiser.state_dict() | {"state": {}}
+        saved: dict[str, Any] = optimiser.state_dict() | {"state": {}}
         for name, array in under_prefix(f"optimiser{number}", arrays).items():
             index, moment = name.split("/")
             saved["state"].setdefault(int(index), {})[moment] = torch.tensor(array)

@@ -13,8 +13,8 @@ def largest_scenario(base: Scenario) -> Scenario:
 
 
 def vary_scenario(base: Scenario, rng: np.random.Generator) -> Scenario:
-    """`base` itself three times in ten; otherwise with other sizes, power limit, floor and noise."""
-    if rng.random() < 0.3:
+    """`base` itself one time in three; otherwise with other sizes, power limit, floor and noise."""
+    if rng.random() < 1 / 3:
         return base
     sizes = list(base.sizes)
     sizes[0] = int(rng.choice([1, 2, 3, 4, 4, 5, 6, 6, 6, 7, 8, 8, 8]))

@@ -1,11 +1,13 @@
 """The structured actor and critics: small networks shared by all points, and by all powers."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor, nn
 
 from agents import tokens as sizes
 from agents.tokens import Group, Tokens
-from farenv.kernel.observing import EPISODE_FEATURES, LAST_MOVE, MEAN_MOVE
+from farenv.kernel.observing import EPISODE_FEATURES
 
 WIDTH = 32
 CONTEXT = 64
@@ -24,7 +26,7 @@ def _apply(layer: nn.Linear, values: Tensor) -> Tensor:
     return result.unflatten(1, values.shape[1:])
 
 
-class _Branch(nn.Module):
+class Branch(nn.Module):
     """Two layers on each token of a group, the second informed by the context; outputs start at zero."""
 
     def __init__(self, inputs: int, outputs: int) -> None:
@@ -33,6 +35,7 @@ class _Branch(nn.Module):
         self.second = nn.Linear(WIDTH, WIDTH, bias=False)
         self.context = nn.Linear(CONTEXT, WIDTH)
         self.head = nn.Linear(WIDTH, outputs)
+        self.disturbance: Callable[[Tensor], Tensor | float] | None = None  # set while evolving
         nn.init.kaiming_uniform_(self.first.weight)
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
@@ -43,7 +46,9 @@ class _Branch(nn.Module):
 
     def decode(self, hidden: Tensor, context: Tensor) -> Tensor:
         shift = self.context(context).T.contiguous()
-        return _apply(self.head, (_apply(self.second, hidden) + shift[:, None]).relu_())
+        hidden = (_apply(self.second, hidden) + shift[:, None]).relu_()
+        outputs = _apply(self.head, hidden)
+        return outputs if self.disturbance is None else outputs + self.disturbance(hidden)
 
 
 class TokenNetwork(nn.Module):
@@ -52,8 +57,8 @@ class TokenNetwork(nn.Module):
     def __init__(self, point_outputs: int, power_outputs: int, values: int) -> None:
         super().__init__()
         summary = 3 * WIDTH + len(EPISODE_FEATURES)
-        self.points = _Branch(sizes.POINT_FEATURES, point_outputs)
-        self.powers = _Branch(sizes.POWER_FEATURES, power_outputs)
+        self.points = Branch(sizes.POINT_FEATURES, point_outputs)
+        self.powers = Branch(sizes.POWER_FEATURES, power_outputs)
         self.context = nn.Sequential(nn.Linear(summary, CONTEXT), nn.ReLU())
         self.value = nn.Sequential(
             nn.Linear(summary, 96), nn.SiLU(), nn.Linear(96, 64), nn.SiLU(), nn.Linear(64, values)
@@ -72,20 +77,22 @@ class ActionNetwork(TokenNetwork):
     """A Gaussian over actions, and what its state value is computed from.
 
     Useful steps shrink a hundredfold over an episode. Each token therefore outputs the logarithm of
-    a step size, which scales its noise and all its vectors but the past moves (they carry a size).
+    a step size, which scales its noise and those of its vectors that carry no size of their own.
     """
 
-    is_move: Tensor
+    is_sized: Tensor
 
     def __init__(self) -> None:
         super().__init__(sizes.POINT_VECTORS + 2, _POWER_WEIGHTS + 3, values=1)
-        self.register_buffer("is_move", torch.zeros(_POWER_WEIGHTS, 1, 1, dtype=torch.bool), persistent=False)
-        self.is_move[[LAST_MOVE, MEAN_MOVE]] = True
+        self.register_buffer(
+            "is_sized", torch.zeros(_POWER_WEIGHTS, 1, 1, dtype=torch.bool), persistent=False
+        )
+        self.is_sized[sizes.SIZED_VECTORS] = True
 
     def _scaled(self, outputs: Tensor, group: Group, elapsed: Tensor) -> tuple[Tensor, Tensor]:
         weights, size, noise = outputs.split([len(outputs) - 2, 1, 1])
         log_size = (size * group.present - _ANNEALING * elapsed).clamp(max=2.0)
-        weights = 0.5 * weights * torch.where(self.is_move[: len(weights)], 1.0, log_size.exp())
+        weights = 0.5 * weights * torch.where(self.is_sized[: len(weights)], 1.0, log_size.exp())
         return weights, (log_size + noise * group.present + _START_LOG_STD)[0]
 
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:

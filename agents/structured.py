@@ -65,7 +65,8 @@ class _Actor(Actor):
 
 class _Critic(ContinuousCritic):
     def __init__(self, layout: Layout, **kwargs: Any) -> None:
-        super().__init__(**(kwargs | {"n_critics": 0}))
+        kwargs["n_critics"] = 0  # the stock networks are not built
+        super().__init__(**kwargs)
         self.tokeniser, self.network = Tokeniser(layout), QualityNetwork()
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:

@@ -29,7 +29,9 @@ _ANGLES = [
 ]
 POINT_VECTORS = len(VARIABLE_FEATURES)
 POINT_FEATURES = POINT_VECTORS - 1 + len(_ANGLES) + len(MOVE_WAVELENGTHS) + 1
-POWER_VECTORS = POINT_VECTORS + 2
+POWER_VECTORS = POINT_VECTORS + 4
+# Past moves, and the last two vectors of a power, are already of the size that a step needs.
+SIZED_VECTORS = [observing.LAST_MOVE, observing.MEAN_MOVE, POWER_VECTORS - 2, POWER_VECTORS - 1]
 POWER_FEATURES = POWER_VECTORS + len(USER_FEATURES) + 4
 COMBINER_VECTORS = 2
 
@@ -114,11 +116,12 @@ class Tokeniser(nn.Module):
         )
         points = Group(point_features * present[:split:2], present[:split:2])
 
-        # A power has an up and a down, so it may also move by a constant and by its rate margin.
+        # A power has an up and a down, so it may also move by constants and by its rate margin.
         there = present[split:]
         rate, margin, snr = (columns[where[name]] for name in USER_FEATURES)
+        near = there * (4 - 5 * margin).clamp(0, 1)  # 1 up to a rate of 1.3 floors, 0 from 1.85
         levels = variables[:, split:]
-        power_vectors = torch.cat([levels, torch.stack([there, margin])])
+        power_vectors = torch.cat([levels, torch.stack([there, margin, 0.1 * near, near * margin])])
         loudness = 4 * levels[observing.POSITION]
         extra = [rate, snr, (4 * margin).tanh(), episode[0].expand_as(rate)]
         extra += [value - value.sum(dim=0) / there.sum(dim=0) for value in (rate, snr, loudness)]

@@ -54,7 +54,8 @@ def pretrain(model: Model, network: str, shown: Demonstrations, layout: Layout, 
     seen, acted = embedding(layout, model_layout)
     shown = Demonstrations(
         _padded(shown.observations, seen, model_layout.observation_size, ABSENT),
-        *(_padded(values, acted, model_layout.action_size, 0) for values in (shown.advice, shown.actions)),
+        _padded(shown.advice, acted, model_layout.action_size, 0),
+        _padded(shown.actions, acted, model_layout.action_size, 0),
         shown.rewards,
     )
     columns = (

@@ -143,10 +143,12 @@ def infeasibility_reason(scenario: Scenario, draws: Draws) -> str | None:
         )
     best = _best_sinrs(scenario, draws[proven[:1]])[0]
     user = np.argmax(best < _min_sinrs(scenario))
+    reach_bps = scenario.bandwidth_hz * np.log2(1 + best[user])
     reason = (
-        f"the rate floor provably cannot be met in {len(proven)} of {len(draws)} draw(s): in draw {proven[0]}, user "
-        f"{user + 1} alone could reach at most {scenario.bandwidth_hz * np.log2(1 + best[user]):,.0f} bit/s of the "
-        f"{scenario.min_rates_bps[user]:,.0f} required. Lower min_rate_bps or the noise, or raise max_power_dbm"
+        f"the rate floor provably cannot be met in {len(proven)} of {len(draws)} draw(s): in draw "
+        f"{proven[0]}, user {user + 1} alone could reach at most {reach_bps:,.0f} bit/s of the "
+        f"{scenario.min_rates_bps[user]:,.0f} required. Lower min_rate_bps or the noise, or raise "
+        "max_power_dbm"
     )
     if scenario.relay_noise_dbm > -50:
         reason += (

@@ -47,7 +47,7 @@ _problem = cache(HeldStep)
 def held_values(iterate: Iterate, antenna: Antenna) -> tuple[dict[str, Array], float]:
     """The parameters of `HeldStep`, and the length in m of one unit of its move."""
     z = expand(iterate, antenna)
-    own = np.eye(*z.value.shape, dtype=bool)
+    own = np.eye(len(z.value), z.value.shape[1], dtype=bool)
     unwanted = 1 + np.sum(np.abs(z.value) ** 2, axis=1, where=~own)
     amplitude = np.repeat(np.sqrt(unwanted), z.value.shape[1] - 1)
     value, slope = z.value[~own] / amplitude, z.slope_per_m[~own] / amplitude[:, None]

@@ -68,7 +68,7 @@ def joint_values(iterate: Iterate) -> tuple[dict[str, Array], Array]:
         leaks[k] = 0
         values[f"leaks{k}"] = _real_form(leaks)
         values[f"noise{k}"] = _real_form(
-            np.linalg.qr(np.vstack([frame, adjoint(relay_noise[0]) @ frame]), mode="r")
+            np.linalg.qr(np.vstack([frame, adjoint(relay_noise[0]) @ frame]), mode="reduced").R
         )
     return values | {
         "signal": np.array(signals),

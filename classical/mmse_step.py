@@ -58,7 +58,7 @@ class MmseMover:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self._all = iterate, antennas(iterate)
         users, cuts = iterate.scenario.num_users, count_cuts(iterate.scenario)
-        self._problems = {count: _problem(count, users, cuts) for count in (1, len(self._all))}
+        self.problems = {count: _problem(count, users, cuts) for count in (1, len(self._all))}
         self._curvatures: dict[tuple[int, ...], float] = {}
         self._floors = np.where(iterate.floors > 0, iterate.floors, np.inf)
 
@@ -100,7 +100,7 @@ class MmseMover:
     ) -> tuple[Array, Array]:
         """Δ from x, and where it leads. With a `price` the floors are goals; without, limits."""
         iterate, (entries, units) = self.iterate, self.directions(moving)
-        problem, (rates, jacobian) = self._problems[len(moving)], iterate.mmse_rates(x)
+        problem, (rates, jacobian) = self.problems[len(moving)], iterate.mmse_rates(x)
         surplus = self._surplus(rates)
         surplus = surplus - margin if price else np.maximum(surplus - margin, 0)
         shrink = np.maximum(surplus, 1)  # far from its floor a row is only kept well scaled

@@ -85,6 +85,10 @@ def solve_power_control(
         return judge(limit)
 
     def climb(power: Array) -> PowerControl:
+        for _ in range(50 * floors.any()):  # lift the users below their floors, and keep the others' lead
+            power = np.minimum(np.maximum(power, least), limit)
+            power *= np.maximum(1.001 * floors / np.maximum(sinrs(matrix, power), 1e-100), 1)
+        power = np.minimum(power, limit)
         while not (best := judge(power)).feasible:
             power = (power + least) / 2 if np.abs(power - least).max() > 1e-12 * least.max() else least
         with suppress(SolverFailure):  # the last good powers stand

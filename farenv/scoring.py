@@ -87,7 +87,7 @@ def _score(scenario: Scenario, draws: Draws, designs: Designs) -> Scores:
         rates_bps=rates_bps,
         sinr=sinr,
         total_power_w=total_power_w,
-        feasible=~flags.any(axis=-1),
+        feasible=np.asarray(~flags.any(axis=-1)),
         broken=tuple(tuple(n for n, bad in zip(broken, row, strict=True) if bad) for row in flags),
     )
 

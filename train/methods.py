@@ -109,7 +109,7 @@ def _fast(name: str, effort: str, settings: Settings) -> Method:
 
 
 def _baseline(name: str, settings: Settings) -> Method:
-    options = {"relay": name, "effort": settings.effort, "seed": settings.seed, "jobs": 1}
+    options: dict[str, Any] = {"relay": name, "effort": settings.effort, "seed": settings.seed, "jobs": 1}
     return built_in(name, "solve_baseline", 8, takes_start=False, **options)
 
 

@@ -124,6 +124,10 @@ class Episodes:
         """Which episodes have met all rate floors at some step, [count]."""
         return self._states["best_feasible"] > 0
 
+    def best_scores(self) -> Array:
+        """The score of each episode's best design in Mbit/J, [count]."""
+        return self._states["best_score"] * self._mbit_per_j
+
     def variables(self) -> Array:
         """The designs in play as vectors x, [count, n]."""
         return self._xs[:, NOW].copy()

@@ -29,8 +29,8 @@ def real_array(value: Any, kind: str = "number") -> Array:
 def _field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     if name not in COMPLEX_FIELDS:
         return _shaped(real_array(value, "length" if name.endswith("_m") else "number"), shape)
-    if isinstance(value, np.ndarray) and value.dtype.kind in "cfiu":
-        return _shaped(value.astype(complex), shape)
+    if isinstance(value, complex | float | int | np.ndarray) and np.asarray(value).dtype.kind in "cfiu":
+        return _shaped(np.asarray(value, complex), shape)
     if not isinstance(value, Mapping):
         raise InputError('a complex array is written {"re": [...], "im": [...]}')
     check_keys(value, ("re", "im"))

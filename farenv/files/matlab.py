@@ -31,7 +31,7 @@ def _plain(value: Any) -> Any:
         return canonical_mapping((key, _plain(item)) for key, item in value.items())
     if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
         return [_plain(item) for item in value]
-    return value if isinstance(value, str) else np.asarray(value)
+    return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
 
 
 def format_mat(document: Mapping[str, Any]) -> bytes:

@@ -39,33 +39,39 @@ def _squash(value: float, unit: float) -> float:
 
 @compiled
 def _guide(
-    first: int, end: int, limits: Array, x: Array, before: Array, gradient: Array, memory: Array, out: Array
+    link: Any, limits: Array, x: Array, before: Array, gradient: Array, memory: Array, out: Array
 ) -> None:
-    """Gradient and memory features of one antenna, reference point or power: x[first:end]."""
-    n = len(x)
-    square = 1e-30
-    for i in range(first, end):
-        square += (gradient[i] * limits[REACH, i]) ** 2
-    kept = memory[KEPT_SQUARE, first]
-    memory[KEPT_SQUARE, first] = DECAY * kept + (1 - DECAY) * square if kept > 0 else square
-    relative = 1 / math.sqrt(memory[KEPT_SQUARE, first])
-    length = math.sqrt(square)
-    squashed = _squash(length, 0.1) / length
-    for i in range(first, end):
-        slope = gradient[i] * limits[REACH, i]
-        move = min(max((x[i] - before[i]) / limits[REACH, i], -LIMIT), LIMIT)
-        memory[KEPT_MEAN, i] += (1 - DECAY) * (slope - memory[KEPT_MEAN, i])
-        memory[KEPT_MOVE, i] += (1 - DECAY) * (move - memory[KEPT_MOVE, i])
-        out[GRADIENT * n + i] = slope * squashed
-        out[RELATIVE * n + i] = slope * relative
-        out[PREVIOUS * n + i] = memory[KEPT_GRADIENT, i] * relative
-        out[MEAN_GRADIENT * n + i] = memory[KEPT_MEAN, i] * relative
-        out[LAST_MOVE * n + i] = move
-        out[MEAN_MOVE * n + i] = memory[KEPT_MOVE, i]
-        memory[KEPT_GRADIENT, i] = slope
-        from_low = max(x[i] - limits[LOW, i], 0.0) / limits[REACH, i]
-        from_high = max(limits[HIGH, i] - x[i], 0.0) / limits[REACH, i]
-        out[CROWDING * n + i] = max(1 - from_low, 0.0) - max(1 - from_high, 0.0)
+    """Gradient and memory features. The (x, z) of an antenna or reference point share one scale."""
+    n, end = len(x), 0
+    while end < n:
+        first, end = end, end + (2 if end < link.power_at else 1)
+        reach, square = limits[REACH, first], 1e-30
+        for i in range(first, end):
+            square += (gradient[i] * reach) ** 2
+        kept = memory[KEPT_SQUARE, first]
+        memory[KEPT_SQUARE, first] = DECAY * kept + (1 - DECAY) * square if kept > 0 else square
+        relative, per_reach = 1 / math.sqrt(memory[KEPT_SQUARE, first]), 1 / reach
+        length = math.sqrt(square)
+        squashed = _squash(length, 0.1) / length
+        for i in range(first, end):
+            slope = gradient[i] * reach
+            move = min(max((x[i] - before[i]) * per_reach, -LIMIT), LIMIT)
+            mean_slope = DECAY * memory[KEPT_MEAN, i] + (1 - DECAY) * slope
+            mean_move = DECAY * memory[KEPT_MOVE, i] + (1 - DECAY) * move
+            near_low = max(1 - max(x[i] - limits[LOW, i], 0.0) * per_reach, 0.0)
+            near_high = max(1 - max(limits[HIGH, i] - x[i], 0.0) * per_reach, 0.0)
+            out[GRADIENT, i] = slope * squashed
+            out[RELATIVE, i] = slope * relative
+            out[PREVIOUS, i] = memory[KEPT_GRADIENT, i] * relative
+            out[MEAN_GRADIENT, i] = mean_slope * relative
+            out[LAST_MOVE, i] = move
+            out[MEAN_MOVE, i] = mean_move
+            out[CROWDING, i] = near_low - near_high
+            memory[KEPT_GRADIENT, i], memory[KEPT_MEAN, i], memory[KEPT_MOVE, i] = (
+                slope,
+                mean_slope,
+                mean_move,
+            )
 
 
 @compiled
@@ -81,9 +87,10 @@ def _add_neighbours(link: Any, limits: Array, x: Array, out: Array) -> None:
                 if 0 < dx * dx + dz * dz < near_m * near_m:
                     gap_m = math.sqrt(dx * dx + dz * dz)
                     strength = (near_m - gap_m) / (limits[REACH, at] * gap_m)
-                    for axis, push in enumerate((strength * dx, strength * dz)):
-                        out[offset + i + axis] += push
-                        out[offset + j + axis] -= push
+                    out[offset + i] += strength * dx
+                    out[offset + i + 1] += strength * dz
+                    out[offset + j] -= strength * dx
+                    out[offset + j + 1] -= strength * dz
     for i in range(offset, offset + len(x)):
         out[i] = min(max(out[i], -LIMIT), LIMIT)
 
@@ -128,10 +135,7 @@ def observe(
         span = limits[HIGH, i] - limits[LOW, i]
         out[i] = max(2 * (x[i] - limits[LOW, i]) / span - 1, -1.0) if span > 0 else 0.0
     if rules.guided:
-        for i in range(0, link.power_at, 2):
-            _guide(i, i + 2, limits, x, before, gradient, memory, out)
-        for i in range(link.power_at, at):
-            _guide(i, i + 1, limits, x, before, gradient, memory, out)
+        _guide(link, limits, x, before, gradient, memory, out[: len(VARIABLE_FEATURES) * at].reshape(-1, at))
         _add_neighbours(link, limits, x, out)
         at *= len(VARIABLE_FEATURES)
 

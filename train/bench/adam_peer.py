@@ -33,7 +33,7 @@ class TorchModel:
         }
 
     def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """EE in nat/s/Hz [B], and the room [B, limits] to each rate floor and spacing (negative if broken)."""
+        """EE in nat/s/Hz [B], and the signed room to each rate floor and spacing [B, limits]."""
         s, draw = self.scenario, self.draw
         inner, outer, users, relay_in, relay_out, bs = (
             x[:, self.where[name]].unflatten(1, (-1, 2)) for name in ORIGIN_FIELDS + ANTENNA_FIELDS

@@ -53,7 +53,7 @@ def measure_quality(request: Request) -> Measured:
                 f"{share:.1%}, {duration_text(seconds)}"
                 + (f", {feasible:.0%} feasible" if feasible < 1 else "")
             )
-    note = "Mean share of the best known EE, and time per draw. All draws are feasible unless a cell says otherwise."
+    note = "Mean share of the best known EE, time per draw, and the feasible share if it is below 100%."
     return Measured(
         Table(["method", *dict.fromkeys(str(row["set"]) for row in rows)], cells, 1, (note,)), rows
     )

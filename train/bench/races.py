@@ -82,7 +82,7 @@ def race_peers(request: Request) -> Measured:
     for restarts in (1, 8, 32, 128)[:size]:
         entrants["Adam", f"{restarts} starts"] = partial(solve_adam, restarts=restarts, seed=seed)
     for variant in ("sca", "paper"):
-        limits = {"max_rounds": 1} if request.quick else {}
+        limits: dict[str, Any] = {"max_rounds": 1} if request.quick else {}
         entrants[variant, "1 round" if limits else "default"] = partial(
             run_algorithm4, variant=variant, **limits
         )

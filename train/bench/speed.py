@@ -49,7 +49,9 @@ def measure_env(request: Request) -> Measured:
         {"environment": name, "steps_per_second": float(rate)}
         for name, rate in zip(cases, rates, strict=True)
     ]
-    note = f"Batched is {batched / plain:.0f} times plain numpy; single is {single / pendulum:.2f} times Pendulum-v1."
+    note = (
+        f"Batched: {batched / plain:.0f} times plain numpy. Single: {single / pendulum:.2f} times Pendulum."
+    )
     cells = [[name, f"{rate:,.0f}"] for name, rate in zip(cases, rates, strict=True)]
     return Measured(Table(["environment", "steps a second"], cells, 1, (note,)), rows)
 

@@ -61,7 +61,7 @@ def run_suite(request: Request, parts: Sequence[str] | None, out: Path, command:
         title, measure = PARTS[name]
         with styled(), threadpool_limits(1):
             table, rows, figure = measure(request)
-            sections.append(Section(title, table, figure and write_figure(out, name, figure)))
+            sections.append(Section(title, table, write_figure(out, name, figure) if figure else None))
         write_table(out, name, table, rows)
         write_page(out, "Benchmarks", sections, Scenario(), provenance(command, seed=request.seed))
         yield sections[-1]

@@ -104,8 +104,8 @@ def _print_scores(scores: "Scores", status: tuple[str, ...] | None) -> None:
         figures = (scores.ee_mbit_per_j[index], rates_mbps.sum(), rates_mbps.min())
         rows.append([str(index), verdict + flag, *(f"{figure:.3f}" for figure in figures)])
     mean = (
-        f"Mean EE {mean_of(scores.counted_ee_mbit_per_j).text()} Mbit/J (95% interval; infeasible counts as 0), "
-        f"{scores.feasible.sum()} of {len(scores)} feasible."
+        f"Mean EE {mean_of(scores.counted_ee_mbit_per_j).text()} Mbit/J "
+        f"(95% interval; infeasible counts as 0), {scores.feasible.sum()} of {len(scores)} feasible."
     )
     print(
         Table(

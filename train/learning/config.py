@@ -26,6 +26,7 @@ class TrainConfig:
     start_from: str | None = _flag(None, str, "begin every episode at this method's design, such as sca")
     start_designs: int = _flag(128, int, "training draws that --start-from solves")
     mix: bool = _flag(False, bool, "train over many sizes, powers and rate floors around the scenario")
+    evolve: int = _flag(0, int, "generations of evolution strategies after PPO, judged on the final result")
     envs: int | None = _flag(None, int, "copies of the environment")
     batch_size: int | None = _flag(None, int, "samples in a gradient step")
     epochs: int | None = _flag(

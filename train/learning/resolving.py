@@ -82,6 +82,8 @@ def _check_combination(config: TrainConfig) -> None:
         raise InputError(
             "--mix needs the structured policy and --combiner mmse, and cannot go with --start-from"
         )
+    if config.evolve and (config.algorithm != "ppo" or config.policy != "structured" or config.start_from):
+        raise InputError("--evolve needs PPO with the structured policy, and cannot go with --start-from")
     if config.warm_start and (
         config.control != "step" or config.combiner == "raw" or config.observation != "guided"
     ):
@@ -100,6 +102,7 @@ def _check_numbers(config: TrainConfig, scenario: Scenario) -> None:
     ):
         check_count(scenario, count, name)
     whole_number("batch_size", recipe.batch_size, 2, 2**20)
+    whole_number("evolve", config.evolve, 0, 10**7)
     whole_number("epochs", recipe.epochs, 1, 1000)
     whole_number("checkpoints", config.checkpoints, 1, 100_000)
     whole_number("the rollout, envs times horizon,", recipe.envs * config.horizon, 2, 10**9)

@@ -6,6 +6,7 @@ step, and ends in a checkpoint, so a resumed run gets fresh draws and repeats an
 
 import math
 import time
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -16,9 +17,11 @@ from tqdm import tqdm
 
 from agents.checkpoints import capture, restore
 from agents.demonstrations import Demonstrations, demonstrate
+from agents.evolution import POPULATION, RATE, evolve
 from agents.mix import largest_scenario, vary_scenario
 from agents.models import build_model, get_weights, one_thread
 from agents.policy import POLICY_FILE, Policy
+from agents.structured import StructuredPPOPolicy
 from agents.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
 from agents.training_env import TrainingVecEnv
 from agents.warm_start import pretrain
@@ -33,6 +36,7 @@ from train.learning.resolving import env_options, recipe_of
 from train.studies.tables import csv_text
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
+NEVER = 2**62  # SB3 must not empty its log, which each checkpoint reads
 
 
 class Trainer:
@@ -72,24 +76,21 @@ class Trainer:
         )
 
     def run(self) -> None:
-        """Train to the configured number of steps."""
-        model, total = self.model, self.recipe.steps
-        rollout = self.recipe.envs * self.options.horizon
-        leg = math.ceil(total / rollout / self.config.checkpoints) * rollout
+        """Warm start, reinforcement learning and evolution, as far as they are asked for and not yet done."""
+        config, model = self.config, self.model
+        generation = POPULATION * self.options.horizon
+        total = self.recipe.steps + config.evolve * generation
+        shown = self.demonstrations()
         board = Board(
             self.folder / "tensorboard",
             self.validation,
-            self.config.algorithm,
+            config.algorithm,
             model.num_timesteps + bool(self.curve),
         )
-        shown, label = self.demonstrations(), f"{self.config.algorithm} seed {self.config.seed}"
         with closing(board), one_thread():
             if not self.curve:
-                self._seed_leg()
-                began = time.perf_counter()
-                if shown is not None:
-                    pretrain(model, self.network, shown, Layout(self.scenario, self.options), self.env.layout)
-                self._checkpoint(board, time.perf_counter() - began)
+                self._leg(board, partial(self._pretrain, shown))
+            label = f"{config.algorithm} seed {config.seed}"
             with tqdm(
                 desc=label,
                 total=total,
@@ -98,33 +99,51 @@ class Trainer:
                 unit_scale=True,
                 mininterval=1,
             ) as bar:
-                while model.num_timesteps < total:
-                    self._seed_leg()
-                    began = time.perf_counter()
-                    model.lr_schedule = ConstantSchedule(
-                        self.recipe.learning_rate * (1 - model.num_timesteps / total)
-                    )
-                    model.learn(
-                        min(leg, total - model.num_timesteps),
-                        partial(self._progress, bar),
-                        log_interval=None,
-                        reset_num_timesteps=False,
-                    )  # type: ignore[arg-type]
-                    self._checkpoint(board, time.perf_counter() - began)
-                    level = self.validation.levels[self.config.benchmark][EE]
-                    bar.set_postfix_str(
-                        f"held-out EE {self.curve[-1][EE]:.2f}, {self.config.benchmark} {level:.2f} Mbit/J"
-                    )
+                for work, unit, begin, end in (
+                    (self._learn, self.recipe.envs * self.options.horizon, 0, self.recipe.steps),
+                    (self._evolve, generation, self.recipe.steps, total),
+                ):
+                    while (left := end - model.num_timesteps) > 0:
+                        steps = min(left, math.ceil((end - begin) / unit / config.checkpoints) * unit)
+                        self._leg(board, partial(work, steps, left / (end - begin), bar))
+                        level = self.validation.levels[config.benchmark][EE]
+                        bar.set_postfix_str(
+                            f"held-out EE {self.curve[-1][EE]:.2f}, {config.benchmark} {level:.2f} Mbit/J"
+                        )
         self._publish()
 
-    def _progress(self, bar: tqdm, *_: object) -> bool:
-        bar.update(self.recipe.envs)
-        return True
-
-    def _seed_leg(self) -> None:
+    def _leg(self, board: Board, work: Callable[[], None]) -> None:
         entropy = np.random.SeedSequence([self.config.seed, self.model.num_timesteps])
         self.model.set_random_seed(int(entropy.generate_state(1)[0]))
         self.model._last_obs = None  # makes `learn` reset the environment, which takes up the seed
+        began = time.perf_counter()
+        work()
+        self._checkpoint(board, time.perf_counter() - began)
+
+    def _pretrain(self, shown: Demonstrations | None) -> None:
+        if shown is not None:
+            pretrain(self.model, self.network, shown, Layout(self.scenario, self.options), self.env.layout)
+
+    def _learn(self, steps: int, rate_share: float, bar: tqdm) -> None:
+        def progress(*_: object) -> bool:
+            bar.update(self.recipe.envs)
+            return True
+
+        self.model.lr_schedule = ConstantSchedule(self.recipe.learning_rate * rate_share)
+        self.model.learn(steps, progress, log_interval=NEVER, reset_num_timesteps=False)
+
+    def _evolve(self, steps: int, rate_share: float, bar: tqdm) -> None:
+        assert isinstance(self.model.policy, StructuredPPOPolicy)
+        generation = POPULATION * self.options.horizon
+        rng = np.random.default_rng([self.config.seed, self.model.num_timesteps, 1])
+
+        def scenarios() -> Iterator[Scenario]:
+            for _ in range(math.ceil(steps / generation)):
+                yield vary_scenario(self.scenario, rng) if self.config.mix else self.scenario
+                bar.update(generation)
+
+        evolve(self.model.policy.network, scenarios(), self.options, RATE * rate_share, rng)
+        self.model.num_timesteps += steps
 
     def _policy(self, weights: dict[str, Array]) -> Policy:
         return Policy(self.config.algorithm, self.network, self.scenario, self.options, weights)

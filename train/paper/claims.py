@@ -260,7 +260,7 @@ def claim_rows(studies: Studies) -> list[dict[str, str]]:
 
 def claims_table(rows: list[dict[str, str]]) -> Table:
     """The rows as a table to read."""
-    note = "Verdicts rest on paired 95% intervals. Gains are over SRIS, then AFR; convergence is that of `paper`."
+    note = "Verdicts rest on paired 95% intervals. Gains are over SRIS, then AFR. Convergence: `paper`."
     return Table(
         ["claim", "figure", "the paper", "BS noise", "measured", "verdict"],
         [list(row.values()) for row in rows],

@@ -42,7 +42,7 @@ class Results:
             raise MissingData(f"{name} has no result at a point of {figure}")
         return [point.outcomes[name] for point in points]
 
-    def ee(self, figure: str, method: str | None = None, **values: Any) -> Array:
+    def ee(self, figure: str, method: str | None = None, /, **values: Any) -> Array:
         """EE in Mbit/J at those points, [points, D]."""
         return np.array([outcome.ee_mbit_per_j for outcome in self.outcomes(figure, method, **values)])
 

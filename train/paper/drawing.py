@@ -96,6 +96,7 @@ def ablation_table(studies: Studies) -> Table:
                 mean_of(ee["everything"] - ee[f"without {row[0]}"]).text(),
             ]
         notes.append(
-            f"{reading}: {ee['nothing'].mean():.2f} Mbit/J at the common start, {ee['everything'].mean():.2f} with all variables."
+            f"{reading}: {ee['nothing'].mean():.2f} Mbit/J at the common start, "
+            f"{ee['everything'].mean():.2f} with all variables."
         )
     return Table(header, rows, 1, ("Paired differences in Mbit/J, by `fast` with MMSE combiners.", *notes))

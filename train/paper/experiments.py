@@ -152,7 +152,9 @@ class Scope:
         ]
 
     def _convergence(self, reading: str) -> list[Plan]:
-        limits = {"max_rounds": 1, "sweeps": 1} if self.quick else {"max_rounds": 10, "sweeps": 2}
+        limits: dict[str, Any] = (
+            {"max_rounds": 1, "sweeps": 1} if self.quick else {"max_rounds": 10, "sweeps": 2}
+        )
         methods = [
             built_in(name, "run_algorithm4", 1, variant=name, **limits) for name in CONVERGENCE_METHODS
         ]
@@ -167,7 +169,7 @@ class Scope:
         held = {"everything": set(), "nothing": everything}
         for group, names in VARIABLE_GROUPS.items():
             held |= {f"only {group}": everything - set(names), f"without {group}": set(names)}
-        options = {"effort": self.settings.effort, "seed": self.settings.seed, "jobs": 1}
+        options: dict[str, Any] = {"effort": self.settings.effort, "seed": self.settings.seed, "jobs": 1}
         methods = [
             built_in(name, "solve_fast", 8, held=sorted(fields), **options) for name, fields in held.items()
         ]

@@ -1,6 +1,7 @@
 """The rules that turn paired measurements into verdicts. They do not depend on any claim."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +50,7 @@ def always_above(first: Array, second: Array) -> Finding:
 def rises(curves: Sequence[Array]) -> str:
     """Whether each curve [points, D] ends above its start and clearly falls at no step."""
     ends = [exceeds(curve[-1], curve[0]) for curve in curves]
-    dips = [
-        exceeds(later, earlier) for curve in curves for earlier, later in zip(curve, curve[1:], strict=False)
-    ]
+    dips = [exceeds(later, earlier) for curve in curves for earlier, later in pairwise(curve)]
     return together([*ends, *(verdict for verdict in dips if verdict == FAILS)])
 
 

@@ -10,6 +10,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from farenv.arrays import Array
@@ -34,7 +35,7 @@ _COLOURS = [
 MARKERS = "os^Dv<>PX*"
 EE_LABEL = "EE (Mbit/J)"
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": mpl.cycler(color=_COLOURS),
+    "axes.prop_cycle": cycler(color=_COLOURS),
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.alpha": 0.25,

@@ -163,7 +163,8 @@ def compare(
     report gives as the way to make it again.
     """
     found, resolved = find_methods(methods, Settings(seed, effort, steps)), load_scenario(scenario)
-    call = f"train.compare({[m.name for m in found]}, scenario, {draws if isinstance(draws, int) else 'draws'}, {seed=}, {effort=}, {steps=})"
+    names, given = [method.name for method in found], "draws" if isinstance(draws, Draws) else draws
+    call = f"train.compare({names}, scenario, {given}, {seed=}, {effort=}, {steps=})"
     draws = draws if isinstance(draws, Draws) else sample_draws(resolved, draws, seed)
     draws.check(resolved)
     for method in found:

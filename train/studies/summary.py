@@ -79,7 +79,8 @@ def summary_table(study: Study) -> Table:
             notes.append(f"{', '.join(labels)} failed: {row['error']}")
         if row["solver_failures"]:
             notes.append(
-                f"{', '.join(labels)}: a solver failed in {row['solver_failures']} draw(s); the last good design counts."
+                f"{', '.join(labels)}: a solver failed in {row['solver_failures']} draw(s); "
+                "the last good design counts."
             )
     header = [*study.varied, "method", "EE (Mbit/J)", f"ratio to {reference}", *shares, "time/draw"]
     legend = (

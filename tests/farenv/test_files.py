@@ -1,0 +1,194 @@
+import contextlib
+import json
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import loadmat, savemat
+
+import classical
+import farenv
+from farenv.files import documents
+from tests.cases import EDGES, assert_same, scenarios, sized
+
+SCENARIO = sized(2, 3, 1, 2)
+DRAWS = farenv.sample_draws(SCENARIO, 2)
+DESIGNS = farenv.starting_designs(SCENARIO, DRAWS)
+
+
+@pytest.fixture
+def files(tmp_path):
+    farenv.save_draws(tmp_path / "draws.json", SCENARIO, DRAWS)
+    farenv.save_designs(tmp_path / "designs.json", SCENARIO, DRAWS, DESIGNS)
+    return tmp_path / "draws.json", tmp_path / "designs.json"
+
+
+@given(
+    scenario=scenarios | st.sampled_from(list(EDGES.values())),
+    count=st.integers(1, 3),
+    suffix=st.sampled_from([".json", ".mat"]),
+)
+def test_round_trip(tmp_path, scenario, count, suffix):
+    draws, path = farenv.sample_draws(scenario, count), tmp_path / f"a file é{suffix}"
+    farenv.save_draws(path, scenario, draws, overwrite=True)
+    stored_scenario, stored = farenv.load_draws(path)
+    assert stored_scenario == scenario
+    assert_same(stored, draws)
+    designs = farenv.starting_designs(scenario, draws)
+    farenv.save_designs(path, scenario, draws, designs, overwrite=True)
+    assert_same(farenv.load_designs(path, scenario, stored), designs)
+    farenv.save_scenario(tmp_path / "s.toml", scenario, overwrite=True)
+    assert farenv.load_scenario(tmp_path / "s.toml") == scenario
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat"])
+def test_notes_and_baselines_survive(tmp_path, suffix):
+    for number, designs in enumerate(
+        [
+            classical.run_algorithm3(SCENARIO, DRAWS),
+            classical.solve_baseline(SCENARIO, DRAWS, "afr", effort="low"),
+        ]
+    ):
+        path = tmp_path / f"{number}{suffix}"
+        farenv.save_designs(path, SCENARIO, DRAWS, designs)
+        stored = farenv.load_designs(path, SCENARIO, DRAWS)
+        assert_same(stored, designs)
+        np.testing.assert_array_equal(stored.seconds, designs.seconds)
+
+
+def quoted(text):
+    return re.sub(r"(?<=[\[ ])(-?\d[\d.e+-]*)(?=[,\]}\n])", r'"\1"', text)
+
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "crlf": lambda text: text.replace(", ", ",\r\n").replace("\n", "\r\n").encode(),
+    "upper case": lambda text: text.upper().replace("TRUE", "true").replace("FALSE", "false").encode(),
+    "quoted numbers": lambda text: quoted(text).encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_files_as_people_save_them(files, tmp_path, form):
+    toml = tmp_path / "scenario.toml"
+    farenv.save_scenario(toml, SCENARIO)
+    for path in (*files, toml):
+        path.write_bytes(SAVED_AS[form](path.read_text()))
+    assert farenv.load_scenario(toml) == farenv.load_draws(files[0])[0] == SCENARIO
+    assert_same(farenv.load_draws(files[0])[1], DRAWS)
+    assert_same(farenv.load_designs(files[1], SCENARIO, DRAWS), DESIGNS)
+
+
+def test_matlab_drops_dimensions_of_length_one(tmp_path):
+    scenario = sized(1, 3, 1, 2)
+    draw = farenv.sample_draws(scenario, 1)
+    entry = {name: np.squeeze(value) for name, value in vars(draw).items()}
+    document = {"format": "farenv-draws", "version": 1, "scenario": scenario.to_dict(), "draws": entry}
+    savemat(tmp_path / "d.mat", document, oned_as="column")
+    as_json = json.dumps(
+        document,
+        default=lambda v: (
+            {"re": v.real.tolist(), "im": v.imag.tolist()} if np.iscomplexobj(v) else v.tolist()
+        ),
+    )
+    (tmp_path / "d.json").write_text(as_json)
+    for name in ("d.mat", "d.json"):
+        assert_same(farenv.load_draws(tmp_path / name)[1], draw)
+
+
+def test_matlab_sees_a_struct_array_of_doubles(tmp_path):
+    farenv.save_draws(tmp_path / "d.mat", SCENARIO, DRAWS)
+    stored = loadmat(tmp_path / "d.mat")
+    np.testing.assert_array_equal(stored["draws"][0, 1]["user_nlos"], DRAWS.user_nlos[1])
+    assert stored["scenario"][0, 0]["num_users"].dtype == float
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda d: d.update(version=2), "version: 2 is newer"),
+        (lambda d: d.update(format="farenv-designs"), "expected 'farenv-draws'"),
+        (lambda d: d.update(Draws=[]), "'draws' is given twice"),
+        (lambda d: d.update(draws=[]), "empty"),
+        (
+            lambda d: d["scenario"].update(num_users=3),
+            r"draws\[0\]: user_xy_m: has shape \[2, 2\], but .* \[3, 2\]",
+        ),
+        (lambda d: d["scenario"].update(num_user=3), "scenario: unknown scenario key"),
+        (lambda d: d["draws"][1].pop("bs_nlos"), r"draws\[1\]: the key 'bs_nlos' is missing"),
+        (lambda d: d["draws"][1].update(bs_shadowing=float("nan")), "entry 1: bs_shadowing holds NaN"),
+        (lambda d: d["draws"][1].update(bs_shadowing="1,5"), "bs_shadowing: '1,5' is ambiguous"),
+        (lambda d: d["draws"][0].update(user_shadowing=[1, -1]), "negative"),
+        (lambda d: d["draws"][0].update(user_xy_m=[[0, 90], [0, 20]]), "wrong side"),
+        (lambda d: d["draws"][0].update(user_xy_m=[[0, 90], [0]]), "differ in length"),
+        (lambda d: d["draws"][0]["user_nlos"].update(re=np.ones((2, 3)).tolist()), "user_nlos: has shape"),
+    ],
+)
+def test_a_fault_is_named_with_its_file_and_key(files, spoil, cause):
+    document = json.loads(files[0].read_text())
+    spoil(document)
+    files[0].write_text(json.dumps(document))
+    with pytest.raises(farenv.InputError, match=f"draws.json: .*{cause}"):
+        farenv.load_draws(files[0])
+
+
+def test_designs_of_other_draws_are_refused(files):
+    with pytest.raises(farenv.InputError, match="made for other draws"):
+        farenv.load_designs(files[1], SCENARIO, farenv.sample_draws(SCENARIO, 2, seed=1))
+    with pytest.raises(farenv.InputError, match=r"2 design\(s\) for 1 draw"):
+        farenv.load_designs(files[1], SCENARIO, DRAWS[0])
+
+
+@given(share=st.floats(0, 0.99), suffix=st.sampled_from([".json", ".mat"]))
+def test_a_truncated_file_is_refused(tmp_path, share, suffix):
+    path = tmp_path / f"cut{suffix}"
+    farenv.save_draws(path, SCENARIO, DRAWS, overwrite=True)
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(farenv.InputError, match=r"cut short|empty|missing"):
+        farenv.load_draws(path)
+
+
+junk = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=4),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["re", "im", "x"]), inner),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=200)
+@given(data=st.data(), value=junk)
+def test_any_value_anywhere_is_read_or_refused_clearly(files, tmp_path, data, value):
+    which = data.draw(st.integers(0, 1))
+    document = json.loads(files[which].read_text())
+    holder = data.draw(st.sampled_from([document, document["designs" if which else "draws"][0]]))
+    holder[data.draw(st.sampled_from(list(holder)))] = value
+    path = tmp_path / "spoilt.json"
+    path.write_text(json.dumps(document))
+    with contextlib.suppress(farenv.InputError):
+        assert len(farenv.load_designs(path, SCENARIO, DRAWS) if which else farenv.load_draws(path)[1]) == 2
+
+
+@given(content=st.binary(max_size=40) | st.text("a=[]\"'1.\n# ", max_size=20).map(str.encode))
+def test_any_bytes_are_a_default_scenario_or_refused_clearly(tmp_path, content):
+    (tmp_path / "s.toml").write_bytes(content)
+    with contextlib.suppress(farenv.InputError):
+        assert farenv.load_scenario(tmp_path / "s.toml") == farenv.Scenario()
+
+
+def test_nothing_is_overwritten_silently_or_by_halves(files, monkeypatch):
+    before = files[0].read_bytes()
+    with pytest.raises(farenv.InputError, match="exists"):
+        farenv.save_draws(files[0], SCENARIO, DRAWS[0])
+
+    def full_disk(_):
+        raise OSError("no space")
+
+    monkeypatch.setattr(documents.os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        farenv.save_draws(files[0], SCENARIO, DRAWS[0], overwrite=True)
+    assert files[0].read_bytes() == before
+    assert set(files[0].parent.iterdir()) == set(files)

@@ -60,7 +60,8 @@ def is_figure_set(folder: Path) -> bool:
     return (folder / _DATA).is_dir()
 
 
-def _load(folder: Path) -> Studies:
+def load_studies(folder: Path) -> Studies:
+    """The stored results of each (figure, reading of the BS noise)."""
     readings = dict.fromkeys(("convergence", "ablation"), READINGS) | {
         n: e.readings for n, e in EXPERIMENTS.items()
     }
@@ -90,7 +91,7 @@ def _summary(studies: Studies, name: str) -> tuple[Table, list[dict[str, Any]]]:
 
 def redraw_figures(folder: Path, style: str | None = None) -> Table:
     """Write the figures, tables and report from the stored results. Returns the claims' table."""
-    studies = _load(folder)
+    studies = load_studies(folder)
     rows = claim_rows(studies)
     claims, ablation = claims_table(rows), ablation_table(studies)
     write_table(folder, "claims", claims, rows)

@@ -1,0 +1,209 @@
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from filelock import FileLock
+from stable_baselines3 import SAC
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import agents
+import farenv
+import train
+from agents import training_env
+from agents.tensor_files import read_tensors
+from tests.cases import sized
+from train.learning import monitor, runs, trainer
+
+SMALL = sized(2, 2, 2, 2)
+TINY = train.TrainConfig(
+    steps=384, envs=8, horizon=4, batch_size=32, checkpoints=3, draws=2, benchmark="fast-low", compare=False
+)
+FLAGS = [
+    "--steps",
+    64,
+    "--horizon",
+    4,
+    "--draws",
+    2,
+    "--benchmark",
+    "fast-low",
+    "--jobs",
+    1,
+    "--checkpoints",
+    1,
+]
+
+
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch, request):
+    """Drawing the layout takes longer than a tiny run's training."""
+    if "tensorboard" not in request.node.name:
+        monkeypatch.setattr(monitor, "render_design", lambda *_: np.zeros((2, 2, 3), np.uint8))
+
+
+def run(config, folder, scenario=SMALL, **options):
+    return train.train(config, scenario, out=folder, jobs=1, **options)
+
+
+def column(folder, name="selection/ee_mbit_per_j"):
+    with (folder / "curve.csv").open(newline="") as file:
+        return [float(row[name]) for row in csv.DictReader(file)]
+
+
+def checkpoint(folder):
+    return read_tensors(folder / trainer.CHECKPOINT_FILE, "checkpoint")[1]
+
+
+def events(folder):
+    return EventAccumulator(str(folder)).Reload()
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        train.TrainConfig("ppo", steps=40_000, envs=128, batch_size=256),
+        train.TrainConfig("sac", steps=4096, envs=16, batch_size=128),
+        train.TrainConfig("ppo", steps=2, envs=2, combiner="mmse", horizon=8, evolve=25),
+    ],
+    ids=["ppo", "sac", "evolution"],
+)
+def test_it_learns(config, tmp_path):
+    run(replace(config, checkpoints=1, draws=4, benchmark="fast-low", compare=False), tmp_path, "default")
+    ee = column(tmp_path)
+    assert ee[0] < 25 and ee[-1] > (33 if config.evolve else 37)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+def test_a_warm_start_is_good_before_any_step_and_the_best_checkpoint_is_kept(algorithm, tmp_path):
+    # This learning rate wrecks the clone.
+    config = replace(
+        TINY,
+        algorithm=algorithm,
+        warm_start="fast",
+        demonstrations=32,
+        horizon=12,
+        learning_rate=0.1,
+        draws=4,
+    )
+    run(config, tmp_path)
+    ee, draws = column(tmp_path), farenv.sample_draws(SMALL, 32, stream="validation")
+    assert (
+        ee[0] > 1.2 * farenv.score(SMALL, draws, farenv.starting_designs(SMALL, draws)).ee_mbit_per_j.mean()
+    )
+    kept = farenv.score(SMALL, draws, agents.load_policy(tmp_path)(SMALL, draws)).counted_ee_mbit_per_j.mean()
+    assert kept == pytest.approx(max(ee)) and kept > ee[-1]
+    if algorithm == "sac":
+        assert checkpoint(tmp_path)["model/replay/rewards"].size == 32 * 12 + 384
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"algorithm": "sac"},
+        {"policy": "mlp"},
+        {"algorithm": "sac", "policy": "mlp"},
+        {"steps": 32, "evolve": 6, "mix": True, "combiner": "mmse"},
+    ],
+    ids=str,
+)
+def test_an_interrupted_run_resumes_to_the_very_same_end(changes, tmp_path, monkeypatch):
+    config, broken, whole = replace(TINY, **changes), tmp_path / "broken", tmp_path / "whole"
+    run(config, whole)
+    write, calls = trainer.write_tensors, iter(range(99))
+
+    def interrupted(*arguments):
+        if next(calls) == 2:
+            raise KeyboardInterrupt
+        write(*arguments)
+
+    monkeypatch.setattr(trainer, "write_tensors", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run(config, broken)
+    assert len(column(broken)) == 2
+    train.resume(broken, jobs=1)
+    np.testing.assert_equal(checkpoint(broken), checkpoint(whole))
+    logged = events(broken / "tensorboard" / config.algorithm).Scalars("held_out/ee_mbit_per_j")
+    assert [event.step for event in logged] == column(whole, "step")
+
+
+def test_training_draws_are_fresh_and_depend_on_the_seed(tmp_path, monkeypatch):
+    seen, draw_from = [], training_env.draw_from
+
+    def recording(*arguments):
+        draws = draw_from(*arguments)
+        seen.extend(draws.bs_shadowing)
+        return draws
+
+    monkeypatch.setattr(training_env, "draw_from", recording)
+    run(TINY, tmp_path / "a")
+    train.resume(tmp_path / "a", steps=768, jobs=1)
+    run(replace(TINY, seed=1), tmp_path / "b")
+    assert column(tmp_path / "a", "step")[-1] == 768 and len(seen) > 36 * 8
+    seen += [
+        v
+        for stream in ("test", "validation")
+        for v in farenv.sample_draws(SMALL, 32, stream=stream).bs_shadowing
+    ]
+    assert len(set(seen)) == len(seen)
+
+
+def test_tensorboard_and_the_run_folder(tmp_path):
+    run(replace(TINY, checkpoints=1, start_from="fast-low", start_designs=4), tmp_path)
+    learned, level = (events(tmp_path / "tensorboard" / name) for name in ("ppo", "fast-low"))
+    ee, classical_ee = (each.Scalars("held_out/ee_mbit_per_j")[-1].value for each in (learned, level))
+    last = {
+        tag.removeprefix("held_out/"): learned.Scalars(tag)[-1].value for tag in learned.Tags()["scalars"]
+    }
+    assert last["ratio_to_benchmark"] == pytest.approx(ee / classical_ee) and ee >= classical_ee * (1 - 1e-6)
+    assert ee == pytest.approx(last["sum_rate_mbit_per_s"] / last["total_power_w"], rel=1e-3)
+    assert last["feasible_share"] == 1 and 0 < last["transmit_power_mw"] < 6.33 and "train/value_loss" in last
+    assert learned.Images("held_out/layout")[0].width == 960
+    stored = json.loads((tmp_path / "config.json").read_text())
+    assert stored["config"]["learning_rate"] > 0 and stored["scenario"]["num_users"] == 2
+    assert stored["versions"]["torch"] == torch.__version__
+
+
+def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(runs, "DEFAULT_METHODS", ("gradient",))
+    sizes = [word for key in ("users", "bs_antennas") for word in ("--set", f"num_{key}=1")]
+    code, out, _ = cli("train", "sac", *FLAGS, *sizes, "--seeds", 3, 4, "--out", "my run é")
+    outcomes = train.load_study("my run é/comparison").points[0].outcomes
+    means = [outcomes[f"sac seed {seed}"].ee_mbit_per_j.mean() for seed in (3, 4)]
+    assert code == 0 and means[0] != means[1] and "ratio to sca" in out
+    assert f"{np.std(means, ddof=1):.2f} |" in out.split("standard deviation")[1].splitlines()[0]
+    assert cli("train", "sac", "--resume", "my run é", "--jobs", 1)[0] == 0
+    assert cli("export", "my run é/seed-3", "--out", "m.zip")[0] == 0
+    assert SAC.load(tmp_path / "m.zip").action_space.shape == (4 + 2 * 10 + 1 + 2,)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--scenario", "paper-literal"], "nothing to train on: the rate floor provably cannot be met"),
+        (["--device", "cuda:99"], "device 'cuda:99' is not available"),
+        (["--observation", "channel", "--policy", "structured"], "needs --observation guided"),
+        (["--warm-start", "fst"], "'fast'"),
+        (["--warm-start", "fast", "--control", "absolute"], "clones moves"),
+        (["--envs", 500_000], "beyond the limit"),
+        (["--learning-rate", "nan"], "learning_rate must be"),
+        (["--seeds", 1, 1], "distinct"),
+        (["--resume", "nowhere"], "not a run folder"),
+        (["--resume", "nowhere", "--gamma", 0.5], "--gamma cannot change"),
+    ],
+)
+def test_mistakes_are_explained_before_any_work(cli, tmp_path, flags, cause):
+    code, out, err = cli("train", "ppo", *flags)
+    assert (code, out, err.count("\n")) == (2, "", 1) and cause in err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_is_neither_overwritten_nor_shared(tmp_path):
+    run(replace(TINY, checkpoints=1), tmp_path)
+    with pytest.raises(farenv.InputError, match="not empty"):
+        run(TINY, tmp_path)
+    with FileLock(tmp_path / ".lock"), pytest.raises(farenv.InputError, match="another process"):
+        train.resume(tmp_path)

@@ -1,0 +1,84 @@
+"""What is released keeps working: every line of api.txt must stay true. New lines may be added."""
+
+import dataclasses
+import importlib
+import inspect
+
+import gymnasium
+
+from farenv.env.options import EnvOptions
+from farenv.files.scenarios import SCENARIOS
+from farenv.scenario import KEYS
+from tests.cases import ROOT
+from train.cli import build_parser
+from train.methods import METHODS
+
+RELEASED = ROOT / "tests" / "data" / "api.txt"
+# Public classes that users receive and do not import.
+RETURNED = [
+    "agents.policy.Policy",
+    "train.studies.results.Study",
+    "train.learning.runs.Run",
+    "classical.power_control.PowerControl",
+    "farenv.env.single.FluidRelayEnv",
+    "farenv.env.vector.FluidRelayVectorEnv",
+]
+
+
+def parameters(name, function):
+    """A line for each parameter, so that adding an optional one changes no line."""
+    yield name
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        where = (
+            place
+            if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
+            else each.kind.name.lower()
+        )
+        yield f"{name} {where} {each.name}" + (
+            " required"
+            if each.default is each.empty and "VAR" not in each.kind.name
+            else ""
+            if each.default is each.empty
+            else f"={each.default!r}"
+        )
+
+
+def describe(name, thing):
+    if inspect.isfunction(thing) or "__init__" in vars(thing):
+        yield from parameters(name, thing)
+    if inspect.isclass(thing):
+        yield name
+        yield from (
+            f"{name}.{field.name}"
+            for field in (dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ())
+        )
+        for member, value in vars(thing).items():
+            if not member.startswith("_") and inspect.isfunction(value):
+                yield from parameters(f"{name}.{member}", value)
+            elif not member.startswith("_") and isinstance(value, property):
+                yield f"{name}.{member}"
+
+
+def public_surface():
+    for package in map(importlib.import_module, ("farenv", "classical", "agents", "train")):
+        for name in package.__all__:
+            yield from describe(f"{package.__name__}.{name}", getattr(package, name))
+    for module, _, name in (path.rpartition(".") for path in RETURNED):
+        yield from describe(name, getattr(importlib.import_module(module), name))
+    for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        yield from (
+            f"farenv {command} {flag}"
+            for action in parser._actions
+            for flag in action.option_strings or [action.dest]
+        )
+    yield from (f"method {name}" for name in METHODS)
+    yield from (f"scenario {name} {values}" for name, values in SCENARIOS.items())
+    yield from (f"key {name}={key.default!r}" for name, key in KEYS.items())
+    yield from (f"option {name}={value!r}" for name, value in vars(EnvOptions()).items())
+    yield from (f"env {name}" for name in gymnasium.registry if name.startswith("FluidRelay"))
+
+
+def test_the_public_names_and_signatures_are_the_released_ones():
+    released, present = set(RELEASED.read_text(encoding="utf-8").splitlines()), set(public_surface())
+    assert not released - present, "released names or signatures have changed"
+    assert not present - released, "add these new lines to tests/data/api.txt"

@@ -1,7 +1,8 @@
 """An optimiser's moves, recorded as episodes of the environment.
 
 End points are many-valued, because antennas permute, so a teacher shows moves: at each step it
-improves the design in play a little, and the action heads for its result.
+improves the design in play a little, and its advice heads for the result. A pupil may play instead
+of the teacher, so that the advice covers the designs that the pupil really meets (DAgger).
 """
 
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from agents.gradient import tuned_rule
+from agents.policy import Policy
 from agents.tensor_files import read_tensors, write_tensors
 from agents.training_env import training_rewards
 from farenv.arrays import Array
@@ -27,16 +29,31 @@ _EPISODES_A_TASK = {"sca": 4, "fast": 128, "gradient": 256}
 FAST_ITERATIONS = 20
 # An optimiser takes many evaluations a step; without strong noise it would show only solved states.
 NOISE = {"sca": 0.5, "fast": 0.6, "gradient": 0.04}
+PUPIL_NOISE = 0.1
 Teacher = Callable[[Array], Array]
 
 
+class Lesson(NamedTuple):
+    """Who advises, where, and who plays (None: the teacher)."""
+
+    teacher: str
+    scenario: Scenario
+    options: EnvOptions
+    pupil: Policy | None = None
+
+
 class Demonstrations(NamedTuple):
-    """Arrays [step, episode, ...]. The `actions` taken are the `advice` plus noise."""
+    """Arrays [step, episode, ...]: the teacher's `advice`, and the noisy `actions` that were taken."""
 
     observations: Array  # one step more than the others
     advice: Array
     actions: Array
     rewards: Array
+
+
+def join_demonstrations(parts: list[Demonstrations]) -> Demonstrations:
+    """The episodes of all parts."""
+    return Demonstrations(*(np.concatenate(columns, axis=1) for columns in zip(*parts, strict=True)))
 
 
 def _improver(name: str, scenario: Scenario, draw: Draws, x: Array) -> Teacher:
@@ -67,54 +84,43 @@ def _teacher(name: str, episodes: Episodes) -> Teacher:
     return teach
 
 
-def _record(name: str, scenario: Scenario, options: EnvOptions, first: int, count: int) -> Demonstrations:
-    episodes, rng = Episodes(scenario, options, count), np.random.default_rng(first)
-    record: list[list[Array]] = [
-        [episodes.begin(sample_draws(scenario, count, stream="training", first=first))],
-        [],
-        [],
-        [],
-    ]
+def _record(lesson: Lesson, numbers: range) -> Demonstrations:
+    name, scenario, options, pupil = lesson
+    episodes, rng = Episodes(scenario, options, len(numbers)), np.random.default_rng(numbers.start)
+    seen = [episodes.begin(sample_draws(scenario, len(numbers), stream="training", first=numbers.start))]
     teach, spare = _teacher(name, episodes), episodes.layout.action_size - episodes.layout.num_variables
+    act, noise = (None, NOISE[name]) if pupil is None else (pupil.actor(scenario), PUPIL_NOISE)
+    steps = []
     while episodes.steps_left:
-        advice = np.pad(np.clip(teach(record[0][-1]), -1, 1), ((0, 0), (0, spare)))
+        advice = np.pad(np.clip(teach(seen[-1]), -1, 1), ((0, 0), (0, spare)))
         # Noise shows how the teacher recovers, and shows a critic what other actions cost.
-        noise = NOISE[name] * episodes.steps_left / options.horizon * rng.normal(size=advice.shape)
-        actions = np.clip(advice + noise, -1, 1)
+        jitter = noise * episodes.steps_left / options.horizon * rng.normal(size=advice.shape)
+        actions = np.clip((advice if act is None else act(seen[-1])) + jitter, -1, 1)
         observations, rewards = episodes.step(actions)
-        for column, value in zip(
-            record, (observations, advice, actions, training_rewards(episodes, rewards)), strict=True
-        ):
-            column.append(value)
-    return Demonstrations(*(np.array(column, np.float32) for column in record))
+        seen.append(observations)
+        steps.append((advice, actions, training_rewards(episodes, rewards)))
+    return Demonstrations(*(np.array(column, np.float32) for column in (seen, *zip(*steps, strict=True))))
 
 
-def _cached(name: str, scenario: Scenario, options: EnvOptions, first: int, count: int) -> Demonstrations:
-    key = content_key(name, scenario, options, first, count, code_digest("farenv", "classical", "agents"))
+def _cached(lesson: Lesson, numbers: range) -> Demonstrations:
+    pupil = lesson.pupil and lesson.pupil.fingerprint()
+    key = content_key(lesson[:3], pupil, numbers, code_digest("farenv", "classical", "agents"))
     path = cache_folder() / "demonstrations" / f"{key}.safetensors"
     with suppress(InputError):
         return Demonstrations(**read_tensors(path, "demonstrations")[1])
-    made = _record(name, scenario, options, first, count)
+    made = _record(lesson, numbers)
     with suppress(OSError):  # a cache that cannot be written only costs time
         write_tensors(path, "demonstrations", {}, made._asdict())
     return made
 
 
-def demonstrate(
-    teacher: str, scenario: Scenario, options: EnvOptions, count: int, jobs: int
-) -> Demonstrations:
-    """`count` episodes on training draws, made on `jobs` cores and cached."""
-    size = _EPISODES_A_TASK[teacher]
+def demonstrate(lesson: Lesson, numbers: range, jobs: int) -> Demonstrations:
+    """An episode on each of these training draws, made on `jobs` cores and cached."""
+    size = _EPISODES_A_TASK[lesson.teacher]
     tasks = [
-        delayed(_cached)(teacher, scenario, options, first, min(size, count - first))
-        for first in range(0, count, size)
+        delayed(_cached)(lesson, numbers[first : first + size]) for first in range(0, len(numbers), size)
     ]
-    parts = list(
-        tqdm(
-            Parallel(jobs, return_as="generator")(tasks),
-            f"{teacher} demonstrations",
-            len(tasks),
-            mininterval=1,
-        )
+    arriving = Parallel(min(jobs, len(tasks)), return_as="generator")(tasks)
+    return join_demonstrations(
+        list(tqdm(arriving, f"{lesson.teacher} demonstrations", len(tasks), mininterval=1))
     )
-    return Demonstrations(*(np.concatenate(columns, axis=1) for columns in zip(*parts, strict=True)))

@@ -26,5 +26,5 @@ RECIPES = {
     ("sac", "structured"): Recipe(128_000, 32, 256, 1, 2e-3, 0.8, 2e-4),
     ("sac", "mlp"): Recipe(128_000, 32, 256, 2, 5e-4, 0.5, 2e-3),
 }
-DEFAULT_DEMONSTRATIONS = {"sca": 64, "fast": 1024, "gradient": 2048}  # episodes, by teacher
-WARM_RATE_SHARE = 0.5  # of the learning rate, after a warm start
+DEFAULT_DEMONSTRATIONS = {"sca": 64, "fast": 1536, "gradient": 2048}  # episodes, by teacher
+WARM_RATE_SHARE = 0.1  # of the learning rate, after a warm start

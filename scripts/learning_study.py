@@ -1,6 +1,6 @@
 """Remakes the tables and curves of docs/learning.md: `python scripts/learning_study.py FOLDER`.
 
-It takes about 45 minutes of one core. Finished runs in FOLDER are kept, and unfinished ones resume.
+It takes about 40 minutes of one core. Finished runs in FOLDER are kept, and unfinished ones resume.
 """
 
 import argparse
@@ -26,8 +26,8 @@ SHORT = replace(PPO, steps=1_000_000, checkpoints=10)
 MLP = replace(SHORT, policy="mlp")
 ONE_SHOT = {"control": "absolute", "horizon": 1, "steps": 500_000, "envs": 2048}
 RUNS = {
-    "ppo-warm-fast": replace(PPO, warm_start="fast", steps=490_000, checkpoints=10),
-    "sac-warm-fast": replace(SAC, warm_start="fast", steps=25_000, checkpoints=10),
+    "ppo-warm-fast": replace(PPO, warm_start="fast", steps=442_000, checkpoints=10),
+    "sac-warm-fast": replace(SAC, warm_start="fast", steps=8_000, checkpoints=4),
     **{f"{base.algorithm}-{seed}": replace(base, seed=seed) for seed in range(3) for base in (PPO, SAC)},
     "structured": SHORT,
     "mmse": replace(SHORT, combiner="mmse"),
@@ -35,12 +35,9 @@ RUNS = {
     "mlp": MLP,
     "mlp-channel": replace(MLP, observation="channel"),
     "mlp-channel-raw": replace(MLP, observation="channel", combiner="raw"),
-    "mlp-channel-one-shot": replace(MLP, observation="channel", **ONE_SHOT),
     "one-shot": replace(SHORT, **ONE_SHOT),
-    "sac-mlp": replace(SAC, policy="mlp", steps=64_000, checkpoints=10),
-    "ppo-warm-sca": replace(PPO, warm_start="sca", steps=490_000, checkpoints=10),
-    "ppo-warm-gradient": replace(PPO, warm_start="gradient", steps=490_000, checkpoints=10),
-    "start-fast-low": replace(PPO, start_from="fast-low", start_designs=2048, steps=490_000, checkpoints=10),
+    "ppo-warm-sca": replace(PPO, warm_start="sca", steps=442_000, checkpoints=10),
+    "start-fast-low": replace(PPO, start_from="fast-low", start_designs=2048, steps=442_000, checkpoints=10),
 }
 PANELS = {
     "PPO": ["ppo-0", "ppo-1", "ppo-2", "ppo-warm-fast", "ppo-warm-sca"],

@@ -103,7 +103,7 @@ def test_damaged_or_unfit_policies_are_explained(tmp_path):
 
 @pytest.mark.parametrize("teacher", ["sca", "fast", "gradient"])
 def test_demonstrations_improve_the_score_and_are_cached(teacher, monkeypatch):
-    request = (teacher, sized(2, 2, 2, 2), EnvOptions(horizon=6), 4, 1)
+    request = (demonstrations.Lesson(teacher, sized(2, 2, 2, 2), EnvOptions(horizon=6)), range(4), 1)
     shown = demonstrations.demonstrate(*request)
     assert shown.rewards.shape == (6, 4) and shown.rewards.sum(axis=0).mean() > 0.3
     monkeypatch.setattr(demonstrations, "_record", None)

@@ -26,6 +26,7 @@ from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.parallel import count_jobs
 from farenv.scenario import Scenario
 from train.learning.config import TrainConfig
+from train.learning.monitor import Validation
 from train.learning.resolving import method_settings, resolve
 from train.learning.trainer import Trainer
 from train.methods import chain, find_method, find_methods
@@ -148,8 +149,8 @@ def _carry_out(request: _Request, folder: Path, jobs: int) -> Run:
             _train_member(request, folder, jobs)
         else:
             request.save(folder)
-            # What all seeds share is solved once, on all cores, and then found in the cache.
-            Trainer(request.config, request.scenario, folder, jobs).demonstrations()
+            # The levels that all seeds share are solved once, on all cores, and then found in the cache.
+            Validation(request.config, request.scenario, jobs)
             Parallel(min(jobs, len(members)))(
                 delayed(_train_member)(each, place, 1) for place, each in members.items()
             )

@@ -16,7 +16,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from tqdm import tqdm
 
 from agents.checkpoints import capture, restore
-from agents.demonstrations import Demonstrations, demonstrate
+from agents.demonstrations import Lesson
 from agents.evolution import POPULATION, RATE, evolve
 from agents.mix import largest_scenario, vary_scenario
 from agents.models import build_model, get_weights, one_thread
@@ -24,10 +24,9 @@ from agents.policy import POLICY_FILE, Policy
 from agents.structured import StructuredPPOPolicy
 from agents.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
 from agents.training_env import TrainingVecEnv
-from agents.warm_start import pretrain
+from agents.warm_start import warm_start
 from farenv.arrays import Array
 from farenv.draws import sample_draws
-from farenv.env.layout import Layout
 from farenv.files.documents import write_atomically
 from farenv.scenario import Scenario
 from train.learning.config import TrainConfig
@@ -67,20 +66,11 @@ class Trainer:
             restore(self.model, under_prefix("model", arrays))
             self.curve, self.best = description["curve"], under_prefix("best", arrays)
 
-    def demonstrations(self) -> Demonstrations | None:
-        """What the warm start learns from, if it is still to come."""
-        if self.config.warm_start is None or self.curve:
-            return None
-        return demonstrate(
-            self.config.warm_start, self.scenario, self.options, self.config.demonstrations or 0, self.jobs
-        )
-
     def run(self) -> None:
         """Warm start, reinforcement learning and evolution, as far as they are asked for and not yet done."""
         config, model = self.config, self.model
         generation = POPULATION * self.options.horizon
         total = self.recipe.steps + config.evolve * generation
-        shown = self.demonstrations()
         board = Board(
             self.folder / "tensorboard",
             self.validation,
@@ -89,7 +79,7 @@ class Trainer:
         )
         with closing(board), one_thread():
             if not self.curve:
-                self._leg(board, partial(self._pretrain, shown))
+                self._leg(board, self._pretrain)
             label = f"{config.algorithm} seed {config.seed}"
             with tqdm(
                 desc=label,
@@ -120,9 +110,10 @@ class Trainer:
         work()
         self._checkpoint(board, time.perf_counter() - began)
 
-    def _pretrain(self, shown: Demonstrations | None) -> None:
-        if shown is not None:
-            pretrain(self.model, self.network, shown, Layout(self.scenario, self.options), self.env.layout)
+    def _pretrain(self) -> None:
+        if self.config.warm_start is not None:
+            lesson = Lesson(self.config.warm_start, self.scenario, self.options)
+            warm_start(self.model, self.network, lesson, self.config.demonstrations or 0, self.jobs)
 
     def _learn(self, steps: int, rate_share: float, bar: tqdm) -> None:
         def progress(*_: object) -> bool:

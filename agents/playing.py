@@ -39,9 +39,8 @@ def play(
         while episodes.steps_left:
             observations, _ = episodes.step(act(observations))
             history.append(_counted_ee(episodes))
-        designs = episodes.designs(best=True)
-        seconds = np.full(episodes.count, (time.perf_counter() - began) / episodes.count)
-        parts.append(replace(designs, seconds=seconds, history_mbit_per_j=tuple(np.stack(history, axis=1))))
+        designs = replace(episodes.designs(best=True), history_mbit_per_j=tuple(np.stack(history, axis=1)))
+        parts.append(designs.timed(began))
     return Designs.join(parts)
 
 

@@ -58,12 +58,14 @@ class Policy:
             raise InputError(
                 f"this policy was trained with {changed[0]}={getattr(self.options, changed[0])!r}"
             )
-        network = build_network(self.algorithm, self.network, Layout(scenario, chosen), self.weights)
+        layout = Layout(scenario, chosen)
+        network = build_network(self.algorithm, self.network, layout, self.weights)
 
         def act(observations: Array) -> Array:
             with one_thread():
                 return network.predict(observations, deterministic=True)[0]
 
+        act(np.zeros((1, layout.observation_size), np.float32))  # torch sets itself up on first use
         return act
 
     def __call__(self, scenario: Scenario, draws: Draws, start: Designs | None = None) -> Designs:

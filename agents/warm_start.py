@@ -71,7 +71,13 @@ def warm_start(model: Model, network: str, lesson: Lesson, episodes: int, jobs: 
                 new.rewards,
             )
         )
-        _fit(model, network, join_demonstrations(parts), acted[: layout.num_variables], UPDATES * (1 + (rounds == 1)))
+        _fit(
+            model,
+            network,
+            join_demonstrations(parts),
+            acted[: layout.num_variables],
+            UPDATES * (1 + (rounds == 1)),
+        )
         algorithm = "sac" if isinstance(model, SAC) else "ppo"
         lesson = lesson._replace(
             pupil=Policy(algorithm, network, lesson.scenario, lesson.options, get_weights(model.policy))

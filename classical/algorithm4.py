@@ -24,14 +24,23 @@ from classical.power_step import power_problem
 from farenv.arrays import Array
 from farenv.designs import Designs
 from farenv.draws import Draws
-from farenv.errors import unknown, whole_number
+from farenv.errors import InputError, unknown, whole_number
 from farenv.scenario import Scenario
 from farenv.starts import grid_layout, starting_designs
 
 VARIANTS = ("sca", "paper")
 TOLERANCE = 1e-4
+MAX_SIZE = 64
 MAX_ROUNDS = 15
 SWEEPS_PER_ROUND = 5
+
+
+def check_size(scenario: Scenario) -> None:
+    """Refuse arrays whose convex problems would exhaust time and memory."""
+    if max(scenario.sizes) > MAX_SIZE:
+        raise InputError(
+            f"Algorithms 1-4 are limited to {MAX_SIZE} users or antennas in an array; use `fast`"
+        )
 
 
 class Alternation:
@@ -40,6 +49,7 @@ class Alternation:
     def __init__(self, scenario: Scenario, draw: Draws, start: Designs, variant: str) -> None:
         if variant not in VARIANTS:
             raise unknown("variant", variant, VARIANTS)
+        check_size(scenario)
         self.iterate, self.variant = Iterate(scenario, draw, start), variant
         # Every problem is compiled here, before any clock starts.
         self._mover: Mover = MmseMover(self.iterate)
@@ -77,10 +87,9 @@ class Alternation:
         mbit_per_j = iterate.scenario.bandwidth_hz / (1e6 * np.log(2)) * iterate.feasible
         return replace(
             iterate.channel()[1],
-            seconds=np.array([time.perf_counter() - began]),
             history_mbit_per_j=(np.array(history) * mbit_per_j,),
             status=("solver failure" if iterate.failures else status,),
-        )
+        ).timed(began)
 
 
 def sca_stepper(scenario: Scenario, draw: Draws) -> Callable[[Array], Array]:

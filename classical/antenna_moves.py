@@ -12,6 +12,7 @@ from farenv.arrays import Array
 from farenv.designs import ANTENNA_FIELDS
 from farenv.scenario import Scenario
 
+_NEIGHBOURS = 6  # no more can touch an antenna at once
 _FAR = 100.0  # in step units; a tighter limit is still a valid one, and keeps the problem well scaled
 
 
@@ -35,8 +36,8 @@ def antennas(iterate: Iterate) -> list[Antenna]:
 
 
 def count_cuts(scenario: Scenario) -> int:
-    """Four sides of the region and one cut for each neighbour in the largest array."""
-    return 3 + max(scenario.sizes[1:])
+    """Four sides of the region, and one cut for each of the nearest neighbours."""
+    return 4 + min(max(scenario.sizes[1:]) - 1, _NEIGHBOURS)
 
 
 def cut_constraint(problem: Subproblem, move: Any, cuts: int) -> Any:
@@ -63,9 +64,16 @@ def cut_values(scenario: Scenario, x: Array, moving: Sequence[Antenna], units_m:
         room_m[row, :2], room_m[row, 2:4] = scenario.region_size_m - here, here
         if antenna.block != "user_antennas_m" and scenario.min_spacing_m > 0:
             towards = np.delete(x[antenna.array].view(complex), antenna.number) - complex(*here)
-            free_m = np.abs(towards) - scenario.min_spacing_m * (1 + 1e-6)  # a margin for the solver
-            normals[row, 4 : 4 + len(towards)] = towards / np.maximum(np.abs(towards), 1e-100)
-            room_m[row, 4 : 4 + len(towards)] = free_m / min(len(moving), 2)
+            towards = towards[np.argsort(np.abs(towards), kind="stable")]
+            # The margin is for the solver's tolerance.
+            free_m = (np.abs(towards) - scenario.min_spacing_m * (1 + 1e-6)) / min(len(moving), 2)
+            near = towards[:_NEIGHBOURS]
+            normals[row, 4 : 4 + len(near)] = near / np.maximum(np.abs(near), 1e-100)
+            room_m[row, 4 : 4 + len(near)] = free_m[:_NEIGHBOURS]
+            # The box shrinks so that no move can reach a neighbour without a cut.
+            room_m[row, :4] = np.minimum(
+                room_m[row, :4], free_m[_NEIGHBOURS:].min(initial=np.inf) / np.sqrt(2)
+            )
     return {
         "normal_x": normals.real,
         "normal_z": normals.imag,

@@ -8,6 +8,8 @@ import numpy as np
 
 from farenv.arrays import Array
 
+_LARGEST_COMPILED = 20_000_000
+
 
 class SolverFailure(RuntimeError):
     """The conic solver gave no usable answer."""
@@ -29,8 +31,14 @@ class Subproblem:
         self.problem = cp.Problem(cp.Maximize(objective), constraints)
         for parameter in self.parameters.values():
             parameter.value = np.ones(parameter.shape)
+        # cvxpy's compiled form takes memory in proportion to parameters times variables. A problem
+        # too large for that is reduced afresh at each solve.
+        size = sum(each.size for each in self.parameters.values()) * sum(
+            v.size for v in self.problem.variables()
+        )
+        self._form: dict[str, Any] = {"enforce_dpp" if size <= _LARGEST_COMPILED else "ignore_dpp": True}
         with warnings.catch_warnings(action="ignore"):
-            self.problem.get_problem_data(cp.CLARABEL, enforce_dpp=True)
+            self.problem.get_problem_data(cp.CLARABEL, **self._form)
 
     def solve(self, **values: Array | float) -> None:
         """Solve with these parameter values. An inaccurate answer stands: callers test every step."""
@@ -43,7 +51,7 @@ class Subproblem:
             with warnings.catch_warnings(action="ignore"):
                 # A warm start would make an answer depend on the draws solved before it.
                 self.problem.solve(
-                    cp.CLARABEL, enforce_dpp=True, warm_start=False, max_threads=1, accept_unknown=True
+                    cp.CLARABEL, warm_start=False, max_threads=1, accept_unknown=True, **self._form
                 )
         except cp.SolverError as error:
             raise SolverFailure(str(error)) from error

@@ -107,7 +107,7 @@ class Searcher:
             design = unpack_designs(self.scenario, draw, problem.best_x[None], self.relay)
             design = with_mmse(self.scenario, draw, design)
             status = "converged" if problem.tally["feasible"][0] else "infeasible"
-            return replace(design, seconds=np.array([time.perf_counter() - began]), status=(status,))
+            return replace(design, status=(status,)).timed(began)
 
         workers, rows = min(count_jobs(jobs), len(draws)), range(len(draws))
         with Parallel(workers, backend="threading") as threads:

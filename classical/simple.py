@@ -1,5 +1,7 @@
 """The two methods that do not optimise: `fixed` and `random`."""
 
+import time
+
 import numpy as np
 
 from farenv.channel import with_mmse
@@ -16,7 +18,8 @@ from farenv.starts import grid_layout
 def solve_fixed(scenario: Scenario, draws: Draws) -> Designs:
     """Centred half-wavelength grids, both origins at (0, 0), full power and MMSE combiners."""
     draws.check(scenario)
-    return with_mmse(scenario, draws, grid_layout(scenario, len(draws), 0.5))
+    began = time.perf_counter()
+    return with_mmse(scenario, draws, grid_layout(scenario, len(draws), 0.5)).timed(began)
 
 
 def solve_random(scenario: Scenario, draws: Draws, *, steps: int = 32, seed: int = 0) -> Designs:
@@ -29,7 +32,8 @@ def solve_random(scenario: Scenario, draws: Draws, *, steps: int = 32, seed: int
     low, high = variable_limits(scenario, 0.0)
     grid_x = pack_designs(scenario, grid_layout(scenario, 1, 1.0))
     link = pack_draws(scenario, draws[0]).links[0]
-    best = []
+    move_arrays(link, grid_x[0], grid_x[0].copy(), low, high, 0.0)  # compiles before the clock starts
+    best, began = [], time.perf_counter()
     for draw in draws:
         rng = draw.generator(seed)
         targets = rng.uniform(low, high, (steps, len(low)))
@@ -42,4 +46,4 @@ def solve_random(scenario: Scenario, draws: Draws, *, steps: int = 32, seed: int
         designs = with_mmse(scenario, copies, unpack_designs(scenario, copies, xs))
         scores = score(scenario, copies, designs)
         best.append(designs[int(np.lexsort([scores.ee_mbit_per_j, scores.feasible])[-1])])
-    return Designs.join(best)
+    return Designs.join(best).timed(began)

@@ -1,6 +1,9 @@
 """The decision: where everything stands, how loud users are, and how the BS listens."""
 
-from dataclasses import dataclass, field
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from farenv.arrays import Array, Batch, Shapes
 from farenv.errors import InputError
@@ -29,6 +32,10 @@ class Designs(Batch):
     seconds: Array | None = field(default=None, kw_only=True)  # [D]
     history_mbit_per_j: tuple[Array, ...] | None = field(default=None, kw_only=True)
     status: tuple[str, ...] | None = field(default=None, kw_only=True)
+
+    def timed(self, began: float) -> "Designs":
+        """A copy that shares out the time since `began`, a value of `time.perf_counter`."""
+        return replace(self, seconds=np.full(len(self), (time.perf_counter() - began) / len(self)))
 
     def check(self, scenario: Scenario, count: int) -> None:
         """Raise InputError unless these are `count` finite designs of the scenario's sizes."""

@@ -1,4 +1,8 @@
-"""How many cores to use."""
+"""Working on several cores."""
+
+import os
+import threading
+import time
 
 from joblib import cpu_count
 
@@ -10,3 +14,15 @@ MAX_JOBS = 1024
 def count_jobs(jobs: int | None) -> int:
     """`jobs` once checked, or all cores for None or -1."""
     return int(cpu_count()) if jobs in (None, -1) else whole_number("jobs", jobs, 1, MAX_JOBS)
+
+
+def exit_without(parent: int) -> None:
+    """In a worker, end the process once `parent` is gone: a killed command must not go on writing."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()

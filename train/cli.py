@@ -59,10 +59,11 @@ def _prepare_console() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="farenv")
-    handler, log = logging.StreamHandler(), logging.getLogger("train")
+    handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
-    log.handlers, log.propagate = [handler], False
-    log.setLevel(logging.INFO)
+    for log in map(logging.getLogger, ("farenv", "train")):
+        log.handlers = [handler]
+        log.setLevel(logging.INFO)
     warnings.filterwarnings("ignore", module="joblib")  # on Ctrl-C it counts the cancelled tasks
 
 

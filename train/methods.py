@@ -38,6 +38,7 @@ class Method:
     draws_a_task: int = 8  # fixed, so that results do not depend on the number of workers
     in_workers: bool = True  # False where starting a worker would take longer than the work
     takes_start: bool = False
+    times_itself: bool = True  # a user's callable may hand on the time of only one solver inside it
     checks: tuple[Callable[[Scenario], None], ...] = ()
 
     def check(self, scenario: Scenario) -> None:
@@ -50,16 +51,12 @@ class Method:
         """The designs, checked and timed."""
         began = time.perf_counter()
         designs = self.solver(scenario, draws) if start is None else self.solver(scenario, draws, start)
-        seconds = time.perf_counter() - began
         if not isinstance(designs, Designs):
             raise InputError(
                 f"the method {self.name!r} returned {type(designs).__name__}, not farenv.Designs"
             )
         designs.check(scenario, len(draws))
-        if designs.seconds is not None and self.key is not None:
-            return designs
-        # A user's callable may hand on notes of a solver inside it, which cover only part of its work.
-        return replace(designs, seconds=np.full(len(draws), seconds / len(draws)))
+        return designs if self.times_itself else designs.timed(began)
 
 
 MethodLike = str | Path | Solver | Method
@@ -108,6 +105,16 @@ def _fast(name: str, effort: str, settings: Settings) -> Method:
     )
 
 
+def _check_convex_size(scenario: Scenario) -> None:
+    from classical.algorithm4 import check_size
+
+    check_size(scenario)
+
+
+def _algorithm4(name: str, _: Settings) -> Method:
+    return replace(built_in(name, "run_algorithm4", 1, variant=name), checks=(_check_convex_size,))
+
+
 def _baseline(name: str, settings: Settings) -> Method:
     options: dict[str, Any] = {"relay": name, "effort": settings.effort, "seed": settings.seed, "jobs": 1}
     return built_in(name, "solve_baseline", 8, takes_start=False, **options)
@@ -118,8 +125,8 @@ METHODS: dict[str, Callable[[str, Settings], Method]] = {
     "random": lambda name, s: built_in(
         name, "solve_random", 256, takes_start=False, steps=s.steps, seed=s.seed
     ),
-    "paper": lambda name, _: built_in(name, "run_algorithm4", 1, variant=name),
-    "sca": lambda name, _: built_in(name, "run_algorithm4", 1, variant=name),
+    "paper": _algorithm4,
+    "sca": _algorithm4,
     "fast": lambda name, s: _fast(name, s.effort, s),
     "fast-low": lambda name, s: _fast(name, "low", s),
     "fast-high": lambda name, s: _fast(name, "high", s),
@@ -150,14 +157,16 @@ def chain(first: Method, second: Method) -> Method:
         min(first.draws_a_task, second.draws_a_task),
         first.in_workers or second.in_workers,
         first.takes_start,
-        first.checks + second.checks,
+        checks=first.checks + second.checks,
     )
 
 
 def _own(name: str, solver: Solver) -> Method:
     version = getattr(solver, "version", None)
     key = None if version is None else content_key(name, version, code_digest("farenv"))
-    return Method(name, solver, key, takes_start="start" in inspect.signature(solver).parameters)
+    return Method(
+        name, solver, key, times_itself=False, takes_start="start" in inspect.signature(solver).parameters
+    )
 
 
 def _import_solver(place: str, function: str) -> Solver:

@@ -1,6 +1,7 @@
 """Draws and designs files, as JSON or, when the name ends in .mat, for MATLAB."""
 
 import json
+import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Batch, Shapes
+from farenv.arrays import Array, Batch, Shapes
 from farenv.designs import Designs, design_shapes
 from farenv.draws import Draws, check_count, draw_shapes
 from farenv.errors import InputError
@@ -29,6 +30,8 @@ from farenv.files.matlab import format_mat, parse_mat
 from farenv.relays import FAR, describe_relay
 from farenv.scenario import Scenario
 from farenv.scoring import score
+
+_log = logging.getLogger(__name__)
 
 
 def _is_mat(path: PathLike) -> bool:
@@ -117,13 +120,30 @@ def load_designs(path: PathLike, scenario: Scenario, draws: Draws) -> Designs:
         designs = Designs(**arrays, **_notes(entries), relay=relay)
         with naming("designs"):
             designs.check(scenario, len(draws))
-        fingerprint = draws.fingerprint()
-        if str(document.get("draws_sha256", fingerprint)).strip().lower() != fingerprint:
+        fingerprint = str(document.get("draws_sha256", "")).strip().lower()
+        if fingerprint == draws.fingerprint():
+            return designs
+        # Draws that were saved again with fewer digits are the same draws: the stored EE shows it.
+        agrees = _stored_ee_agrees(entries, score(scenario, draws, designs).ee_mbit_per_j)
+        if fingerprint and not agrees:
             raise InputError(
                 "draws_sha256: these designs were made for other draws; "
                 "remove that key to use them on these all the same"
             )
+    if agrees is False:
+        _log.warning(
+            "%s: no design scores its stored EE; they may belong to other draws or another scenario", path
+        )
     return designs
+
+
+def _stored_ee_agrees(entries: list[Mapping[str, Any]], ee_mbit_per_j: Array) -> bool | None:
+    """Whether any design has the EE that is stored with it; None if that is not stored."""
+    try:
+        stored = real_array([entry["ee_mbit_per_j"] for entry in entries]).reshape(len(entries))
+    except (KeyError, ValueError):
+        return None
+    return bool(np.isclose(stored, ee_mbit_per_j, rtol=1e-5, atol=0).any())
 
 
 def _notes(entries: list[Mapping[str, Any]]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with plain newlines."""
+    """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with plain white space."""
     encoding = json.detect_encoding(content)
     if encoding == "utf-8":
         # Keys and values are ASCII but for the µ and λ of a unit, so a legacy code page can only
@@ -52,7 +52,7 @@ def decode(content: bytes) -> str:
             text = codecs.decode(content, encoding)
         except UnicodeDecodeError:
             raise InputError(f"the file is cut short or is not valid {encoding} text") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").strip("\ufeff\x1a")
 
 
 def canonical_mapping(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

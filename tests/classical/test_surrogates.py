@@ -148,6 +148,23 @@ def test_the_mmse_step_has_the_true_slope():
     )
 
 
+def test_neighbours_without_a_cut_are_out_of_reach():
+    scenario = sized(1, 1, 1, 16, region_size_m=3)
+    draw = farenv.sample_draws(scenario, 1)
+    iterate = Iterate(scenario, draw, farenv.starting_designs(scenario, draw))
+    antenna = antennas(iterate)[3 + 5]
+    cuts, points = (
+        cut_values(scenario, iterate.x, [antenna], np.ones(1)),
+        iterate.x[antenna.array].reshape(-1, 2),
+    )
+    moves = np.random.default_rng(0).uniform(-1, 1, (20_000, 2))
+    moves = moves[
+        np.all(cuts["normal_x"] * moves[:, :1] + cuts["normal_z"] * moves[:, 1:] <= cuts["room"], axis=1)
+    ]
+    gaps = np.linalg.norm((points[5] + moves)[:, None] - np.delete(points, 5, axis=0), axis=-1)
+    assert len(moves) > 500 and gaps.min() >= 0.15
+
+
 def test_whatever_the_cuts_allow_keeps_the_spacing():
     iterate, rng = held_iterate(0, region_size_m=0.25), np.random.default_rng(0)
     array = [antenna for antenna in antennas(iterate) if antenna.block == "bs_antennas_m"]

@@ -1,6 +1,7 @@
 import contextlib
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -67,6 +68,7 @@ SAVED_AS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
     "crlf": lambda text: text.replace(", ", ",\r\n").replace("\n", "\r\n").encode(),
+    "no-break spaces": lambda text: text.replace(" ", "\u00a0").encode(),
     "upper case": lambda text: text.upper().replace("TRUE", "true").replace("FALSE", "false").encode(),
     "quoted numbers": lambda text: quoted(text).encode(),
 }
@@ -141,6 +143,18 @@ def test_designs_of_other_draws_are_refused(files):
         farenv.load_designs(files[1], SCENARIO, farenv.sample_draws(SCENARIO, 2, seed=1))
     with pytest.raises(farenv.InputError, match=r"2 design\(s\) for 1 draw"):
         farenv.load_designs(files[1], SCENARIO, DRAWS[0])
+
+
+def test_stored_scores_tell_whose_draws_they_are(files, caplog):
+    rounded = replace(DRAWS, user_xy_m=DRAWS.user_xy_m.round(10))
+    assert_same(farenv.load_designs(files[1], SCENARIO, rounded), DESIGNS)
+    document = json.loads(files[1].read_text())
+    del document["draws_sha256"]
+    files[1].write_text(json.dumps(document))
+    farenv.load_designs(files[1], SCENARIO, DRAWS)
+    assert not caplog.text
+    farenv.load_designs(files[1], SCENARIO, farenv.sample_draws(SCENARIO, 2, seed=1))
+    assert "belong to other draws" in caplog.text
 
 
 @given(share=st.floats(0, 0.99), suffix=st.sampled_from([".json", ".mat"]))

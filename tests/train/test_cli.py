@@ -79,6 +79,7 @@ def test_a_sweep_with_a_method_from_a_file_and_a_new_style(cli, tmp_path):
         (["score", DRAWS, REFERENCE / "high-power.best.json"], "8 design(s) for 24 draw(s)"),
         (["sweep", "--vary", "num_bs_antennas=4,100"], "num_bs_antennas=100: "),
         (["sweep", "--vary", "num_users"], "expected key=value"),
+        (["compare", "--set", "num_users=65"], "limited to 64"),
         (["compare", "--draws", 0], "between 1 and"),
         (["bench", "--part", "power"], "needs --power-optima"),
         (["replot", "."], "results.json: cannot be read"),

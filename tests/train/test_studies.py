@@ -183,6 +183,15 @@ def test_one_failed_point_does_not_end_the_rest(tmp_path):
     assert "ZeroDivisionError" in study.points[0].errors["picky"] and "picky failed" in str(study)
 
 
+def test_a_point_that_kills_its_worker_does_not_end_the_rest():
+    def fatal(scenario, draws):
+        return os._exit(1) if scenario.num_users == 2 else farenv.starting_designs(scenario, draws)
+
+    study = train.sweep({"num_users": [1, 2, 3]}, [fatal], SMALL, 2, jobs=2)
+    assert [bool(point.outcomes) for point in study.points] == [True, False, True]
+    assert "worker process died" in study.points[1].errors["fatal"]
+
+
 def test_a_folder_of_other_files_is_left_alone(tmp_path):
     (tmp_path / "report.html").write_text("mine")
     with pytest.raises(farenv.InputError, match="holds other files"):

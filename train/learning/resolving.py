@@ -64,7 +64,9 @@ def resolve(config: TrainConfig, scenario: Scenario) -> TrainConfig:
     )
     _check_combination(config)
     _check_numbers(config, scenario)
-    for name in filter(None, (config.benchmark, config.start_from)):
+    for name in filter(
+        None, (config.benchmark, config.start_from, config.warm_start, "sca" * config.compare)
+    ):
         find_method(name, method_settings(config)).check(scenario)
     _check_floors(scenario)
     recipe = recipe_of(config)

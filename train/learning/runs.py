@@ -1,6 +1,7 @@
 """Run folders: starting one, resuming it, and closing it with the comparison."""
 
 import logging
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from farenv.files.documents import (
     write_document,
 )
 from farenv.files.scenarios import ScenarioLike, load_scenario
-from farenv.parallel import count_jobs
+from farenv.parallel import count_jobs, exit_without
 from farenv.scenario import Scenario
 from train.learning.config import TrainConfig
 from train.learning.monitor import Validation
@@ -131,7 +132,8 @@ def resume(
     return _carry_out(replace(request, config=resolve(config, request.scenario)), folder, count_jobs(jobs))
 
 
-def _train_member(request: _Request, folder: Path, jobs: int) -> None:
+def _train_member(request: _Request, folder: Path, jobs: int, parent: int) -> None:
+    exit_without(parent)
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with FileLock(folder / ".lock", blocking=False):
@@ -146,13 +148,13 @@ def _carry_out(request: _Request, folder: Path, jobs: int) -> Run:
     _log.info('Run folder: %s\nWatch it with: tensorboard --logdir "%s"', folder, folder)
     try:
         if request.seeds is None:
-            _train_member(request, folder, jobs)
+            _train_member(request, folder, jobs, os.getpid())
         else:
             request.save(folder)
             # The levels that all seeds share are solved once, on all cores, and then found in the cache.
             Validation(request.config, request.scenario, jobs)
             Parallel(min(jobs, len(members)))(
-                delayed(_train_member)(each, place, 1) for place, each in members.items()
+                delayed(_train_member)(each, place, 1, os.getpid()) for place, each in members.items()
             )
         return _close(request, folder, jobs) if request.config.compare else Run(folder, None, None)
     except KeyboardInterrupt:

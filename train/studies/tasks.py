@@ -3,6 +3,7 @@
 import os
 import traceback
 from collections.abc import Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -73,9 +74,22 @@ def _on_cores(tasks: dict[int, Task], jobs: int) -> Iterator[tuple[int, Result]]
     remote = {index: task for index, task in tasks.items() if task.method.in_workers}
     for index in sorted(tasks.keys() - remote.keys()):
         yield _attempt(index, tasks[index])
-    if remote:
-        workers = Parallel(jobs if len(remote) > 1 else 1, return_as="generator_unordered", batch_size=1)
-        yield from workers(delayed(_attempt)(*each) for each in remote.items())
+    workers = jobs if len(remote) > 1 else 1
+    suspects = 0  # after a worker dies, the tasks that may have killed it run one at a time
+    while remote:
+        batch = list(remote.items())[: 1 if suspects else None]
+        try:
+            with Parallel(workers, return_as="generator_unordered", batch_size=1) as parallel:
+                for index, result in parallel(delayed(_attempt)(*each) for each in batch):
+                    del remote[index]
+                    yield index, result
+        except BrokenProcessPool:
+            if not suspects:
+                suspects = 2 * workers
+                continue
+            del remote[batch[0][0]]
+            yield batch[0][0], Failure("its worker process died; it may have run out of memory")
+        suspects = max(suspects - 1, 0)
 
 
 def _on_cluster(tasks: dict[int, Task], scheduler: str) -> Iterator[tuple[int, Result]]:

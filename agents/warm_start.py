@@ -51,7 +51,7 @@ def _padded(values: Array, places: Array, length: int, fill: float) -> Array:
 
 
 def warm_start(model: Model, network: str, lesson: Lesson, episodes: int, jobs: int) -> None:
-    """Pre-train on `episodes` demonstrations. After the first round, the clone plays and the teacher advises."""
+    """Pre-train on `episodes` demonstrations; from round two the clone plays and the teacher advises."""
     # The control sees only what the clone sees, so one round copies it.
     rounds = 1 if lesson.teacher == "gradient" else min(ROUNDS, episodes)
     layout, parts = Layout(lesson.scenario, lesson.options), []

@@ -5,8 +5,9 @@ improves the design in play a little, and its advice heads for the result. A pup
 of the teacher, so that the advice covers the designs that the pupil really meets (DAgger).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -114,13 +115,15 @@ def _cached(lesson: Lesson, numbers: range) -> Demonstrations:
     return made
 
 
-def demonstrate(lesson: Lesson, numbers: range, jobs: int) -> Demonstrations:
-    """An episode on each of these training draws, made on `jobs` cores and cached."""
-    size = _EPISODES_A_TASK[lesson.teacher]
+def demonstrate(lessons: Sequence[tuple[Lesson, range]], jobs: int) -> list[Demonstrations]:
+    """For each lesson, an episode on each of its training draws, made on `jobs` cores and cached."""
+    teacher = lessons[0][0].teacher
+    size = _EPISODES_A_TASK[teacher]
     tasks = [
-        delayed(_cached)(lesson, numbers[first : first + size]) for first in range(0, len(numbers), size)
+        [delayed(_cached)(lesson, numbers[first : first + size]) for first in range(0, len(numbers), size)]
+        for lesson, numbers in lessons
     ]
-    arriving = Parallel(min(jobs, len(tasks)), return_as="generator")(tasks)
-    return join_demonstrations(
-        list(tqdm(arriving, f"{lesson.teacher} demonstrations", len(tasks), mininterval=1))
-    )
+    count = sum(map(len, tasks))
+    arriving = Parallel(min(jobs, count), return_as="generator")(chain(*tasks))
+    made = iter(list(tqdm(arriving, f"{teacher} demonstrations", count, mininterval=1)))
+    return [join_demonstrations([next(made) for _ in own]) for own in tasks]

@@ -13,8 +13,9 @@ import torch
 from scipy.stats import rankdata
 from torch import Tensor
 
-from agents.networks import ActionNetwork, Branch
+from agents.networks import ActionNetwork, Head
 from agents.tokens import Tokeniser
+from farenv.arrays import Array
 from farenv.draws import draw_from
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
@@ -23,14 +24,15 @@ from farenv.scenario import Scenario
 POPULATION = 512
 RATE = 1.2
 SHARING = 8  # episodes on each draw
-SPREAD = {"points": 0.15, "powers": 0.2}  # the change that a perturbation makes to a typical output
+# The change that a perturbation makes to a typical output.
+SPREADS = {"head": {"points": 0.15, "powers": 0.2}, "tight_head": {"points": 0.1, "powers": 0.05}}
 
 
 class _Layer:
-    """A branch's output layer, with the running covariance of its inputs."""
+    """An output layer, with the running covariance of its inputs."""
 
-    def __init__(self, branch: Branch, spread: float) -> None:
-        self.branch, self.spread = branch, spread
+    def __init__(self, head: Head, spread: float) -> None:
+        self.head, self.spread = head, spread
         self.covariance: Tensor | None = None
         self.noise, self.whitener = torch.zeros(0), torch.zeros(0)
         self._offsets: Tensor | None = None
@@ -42,7 +44,7 @@ class _Layer:
             return
         values, vectors = torch.linalg.eigh(self.covariance)
         self.whitener = self.spread * (vectors / ((values + 1e-3 * values.mean()) * len(values)).sqrt()).T
-        half = torch.randn(POPULATION // 2, self.branch.head.out_features, len(values), device=values.device)
+        half = torch.randn(POPULATION // 2, self.head.out_features, len(values), device=values.device)
         self.noise = torch.stack([half, -half], dim=1).flatten(0, 1)
         self._offsets = self.noise @ self.whitener
 
@@ -60,13 +62,20 @@ class _Layer:
         """Move the weights towards the perturbations that did well."""
         if self._offsets is not None:
             step = rate * (advantages[:, None, None] * self._offsets).mean(dim=0)
-            self.branch.head.weight.add_(step[:, :-1])
-            self.branch.head.bias.add_(step[:, -1])
+            self.head.weight.add_(step[:, :-1])
+            self.head.bias.add_(step[:, -1])
         seen, self._seen = torch.cat(self._seen, dim=1), []
         covariance = seen @ seen.T / seen.shape[1]
         self.covariance = (
             covariance if self.covariance is None else 0.95 * self.covariance + 0.05 * covariance
         )
+
+
+def _ranks(episodes: Episodes) -> Array:
+    """Standardised ranks on each draw: by the best feasible score, and below those by the last shortfall."""
+    shortfall_bps = np.maximum(episodes.scenario.min_rates_bps - episodes.info()["rates_bps"], 0).sum(axis=1)
+    merit = np.where(episodes.ever_feasible(), episodes.best_scores(), -shortfall_bps).reshape(-1, SHARING)
+    return np.asarray((rankdata(merit, axis=1).ravel() - (SHARING + 1) / 2) / np.arange(SHARING).std())
 
 
 @torch.no_grad()
@@ -77,26 +86,30 @@ def evolve(
     rate: float,
     rng: np.random.Generator,
 ) -> None:
-    """One generation in each of the scenarios; the first only measures the layers' inputs."""
-    layers = [_Layer(getattr(network, name), spread) for name, spread in SPREAD.items()]
+    """One generation in each of the scenarios; a layer's first only measures its inputs."""
+    regimes = {
+        head: [_Layer(getattr(getattr(network, branch), head), spread) for branch, spread in spreads.items()]
+        for head, spreads in SPREADS.items()
+    }
     device = network.points.head.weight.device
-    try:
-        for layer in layers:
-            layer.branch.disturbance = layer
-        for scenario in scenarios:
-            episodes = Episodes(scenario, options, POPULATION)
-            tokeniser = Tokeniser(episodes.layout).to(device)
+    for scenario in scenarios:
+        episodes = Episodes(scenario, options, POPULATION)
+        tokeniser = Tokeniser(episodes.layout).to(device)
+        draws = draw_from(scenario, [rng] * (POPULATION // SHARING))
+        tokens = tokeniser(
+            torch.as_tensor(episodes.begin(draws[np.arange(POPULATION) // SHARING]), device=device)
+        )
+        layers = regimes["tight_head" if tokens.tightness.mean() > 0.5 else "head"]
+        try:
             for layer in layers:
                 layer.perturb()
-            draws = draw_from(scenario, [rng] * (POPULATION // SHARING))
-            observations = episodes.begin(draws[np.arange(POPULATION) // SHARING])
+                layer.head.disturbance = layer
             while episodes.steps_left:
-                actions = network.gaussian(tokeniser(torch.as_tensor(observations, device=device)))[0]
-                observations, _ = episodes.step(actions.cpu().numpy())
-            merit = (episodes.best_scores() + 1e3 * episodes.ever_feasible()).reshape(-1, SHARING)
-            ranks = (rankdata(merit, axis=1).ravel() - (SHARING + 1) / 2) / np.arange(SHARING).std()
+                observations, _ = episodes.step(network.gaussian(tokens)[0].cpu().numpy())
+                tokens = tokeniser(torch.as_tensor(observations, device=device))
+        finally:
             for layer in layers:
-                layer.update(torch.as_tensor(ranks, dtype=torch.float32, device=device), rate)
-    finally:
+                layer.head.disturbance = None
+        ranks = torch.as_tensor(_ranks(episodes), dtype=torch.float32, device=device)
         for layer in layers:
-            layer.branch.disturbance = None
+            layer.update(ranks, rate)

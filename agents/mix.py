@@ -13,8 +13,8 @@ def largest_scenario(base: Scenario) -> Scenario:
 
 
 def vary_scenario(base: Scenario, rng: np.random.Generator) -> Scenario:
-    """`base` itself one time in three; otherwise with other sizes, power limit, floor and noise."""
-    if rng.random() < 1 / 3:
+    """`base` itself one time in four; otherwise with other sizes, power limit, floor and noise."""
+    if rng.random() < 1 / 4:
         return base
     sizes = list(base.sizes)
     sizes[0] = int(rng.choice([1, 2, 3, 4, 4, 5, 6, 6, 6, 7, 8, 8, 8]))
@@ -25,8 +25,10 @@ def vary_scenario(base: Scenario, rng: np.random.Generator) -> Scenario:
         changes["max_power_dbm"] = rng.uniform(-5, 45)
     if rng.random() < 0.1:
         changes["bs_noise_dbm"] = rng.uniform(-180, -95)
-    if rng.random() < 0.4:
+    if rng.random() < (0.6 if sizes[0] > min(sizes) else 0.3):
         # Floors can be met only while Σ γ/(1+γ) stays below the number of streams.
-        share = rng.choice([rng.uniform(0, 0.8), rng.uniform(0.8, 0.92)]) * min(sizes) / sizes[0]
+        share = (
+            rng.choice([rng.uniform(0, 0.8), rng.uniform(0.8, 0.92)], p=[0.35, 0.65]) * min(sizes) / sizes[0]
+        )
         changes["min_rate_bps"] = -base.bandwidth_hz * np.log2(1 - share)
     return base.replace(**changes)

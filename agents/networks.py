@@ -26,29 +26,43 @@ def _apply(layer: nn.Linear, values: Tensor) -> Tensor:
     return result.unflatten(1, values.shape[1:])
 
 
+class Head(nn.Linear):
+    """An output layer on [WIDTH, T, B] that starts at zero."""
+
+    def __init__(self, outputs: int) -> None:
+        super().__init__(WIDTH, outputs)
+        self.disturbance: Callable[[Tensor], Tensor | float] | None = None  # set while evolving
+        nn.init.zeros_(self.weight)
+        nn.init.zeros_(self.bias)
+
+    def forward(self, input: Tensor) -> Tensor:
+        outputs = _apply(self, input)
+        return outputs if self.disturbance is None else outputs + self.disturbance(input)
+
+
 class Branch(nn.Module):
-    """Two layers on each token of a group, the second informed by the context; outputs start at zero."""
+    """Two layers on each token of a group, the second informed by the context.
+
+    Tight floors have their own output layer: they need a precision that learning elsewhere would undo.
+    """
 
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         self.first = nn.Linear(inputs, WIDTH, bias=False)  # no bias: an absent token stays zero
         self.second = nn.Linear(WIDTH, WIDTH, bias=False)
         self.context = nn.Linear(CONTEXT, WIDTH)
-        self.head = nn.Linear(WIDTH, outputs)
-        self.disturbance: Callable[[Tensor], Tensor | float] | None = None  # set while evolving
+        self.head, self.tight_head = Head(outputs), Head(outputs)
         nn.init.kaiming_uniform_(self.first.weight)
-        nn.init.zeros_(self.head.weight)
-        nn.init.zeros_(self.head.bias)
 
     def encode(self, group: Group) -> tuple[Tensor, Tensor]:
         hidden = _apply(self.first, group.features).relu()
         return hidden, hidden.sum(dim=1) / group.present.sum(dim=0)
 
-    def decode(self, hidden: Tensor, context: Tensor) -> Tensor:
+    def decode(self, hidden: Tensor, context: Tensor, tightness: Tensor) -> Tensor:
         shift = self.context(context).T.contiguous()
         hidden = (_apply(self.second, hidden) + shift[:, None]).relu_()
-        outputs = _apply(self.head, hidden)
-        return outputs if self.disturbance is None else outputs + self.disturbance(hidden)
+        outputs: Tensor = self.head(hidden)
+        return outputs.lerp(self.tight_head(hidden), tightness) if tightness.any() else outputs
 
 
 class TokenNetwork(nn.Module):
@@ -70,7 +84,8 @@ class TokenNetwork(nn.Module):
         powers, power_mean = self.powers.encode(tokens.powers)
         summary = torch.cat([point_mean, power_mean, powers.amax(dim=1), tokens.episode]).T
         context = self.context(summary)
-        return self.points.decode(points, context), self.powers.decode(powers, context), summary
+        by_point = self.points.decode(points, context, tokens.tightness)
+        return by_point, self.powers.decode(powers, context, tokens.tightness), summary
 
 
 class ActionNetwork(TokenNetwork):
@@ -78,6 +93,7 @@ class ActionNetwork(TokenNetwork):
 
     Useful steps shrink a hundredfold over an episode. Each token therefore outputs the logarithm of
     a step size, which scales its noise and those of its vectors that carry no size of their own.
+    Under tight floors it scales a point's other vectors too, so that antennas can come to rest.
     """
 
     is_sized: Tensor
@@ -89,18 +105,24 @@ class ActionNetwork(TokenNetwork):
         )
         self.is_sized[sizes.SIZED_VECTORS] = True
 
-    def _scaled(self, outputs: Tensor, group: Group, elapsed: Tensor) -> tuple[Tensor, Tensor]:
+    def _scaled(
+        self, outputs: Tensor, group: Group, elapsed: Tensor, brake: Tensor | float
+    ) -> tuple[Tensor, Tensor]:
         weights, size, noise = outputs.split([len(outputs) - 2, 1, 1])
         log_size = (size * group.present - _ANNEALING * elapsed).clamp(max=2.0)
-        weights = 0.5 * weights * torch.where(self.is_sized[: len(weights)], 1.0, log_size.exp())
+        weights = (
+            0.5
+            * weights
+            * torch.where(self.is_sized[: len(weights)], (brake * log_size).exp(), log_size.exp())
+        )
         return weights, (log_size + noise * group.present + _START_LOG_STD)[0]
 
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
         """Mean and log standard deviation [B, action length], and the summary."""
         points, powers, summary = self(tokens)
         elapsed = 1 - tokens.episode[0]
-        point_weights, point_log_std = self._scaled(points, tokens.points, elapsed)
-        power_weights, power_log_std = self._scaled(powers[:-1], tokens.powers, elapsed)
+        point_weights, point_log_std = self._scaled(points, tokens.points, elapsed, tokens.tightness)
+        power_weights, power_log_std = self._scaled(powers[:-1], tokens.powers, elapsed, 0.0)
         combiner_log_std = powers[-1] * tokens.powers.present + _START_COMBINER_LOG_STD
         log_std = tokens.spread(point_log_std, power_log_std, combiner_log_std).clamp(-8.0, 0.0)
         return tokens.combine(point_weights, power_weights), log_std, summary

@@ -12,8 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from agents.gradient import tightness
 from farenv.env.layout import MOVE_WAVELENGTHS, Layout
 from farenv.kernel import observing
+from farenv.kernel.floors import FLOOR_FEATURES
 from farenv.kernel.observing import EPISODE_FEATURES, USER_FEATURES, VARIABLE_FEATURES
 
 ABSENT = -9.0  # fills the unused entries when a small scenario is laid out as a larger one
@@ -28,11 +30,11 @@ _ANGLES = [
     (observing.RELATIVE, observing.CROWDING),
 ]
 POINT_VECTORS = len(VARIABLE_FEATURES)
-POINT_FEATURES = POINT_VECTORS - 1 + len(_ANGLES) + len(MOVE_WAVELENGTHS) + 1
-POWER_VECTORS = POINT_VECTORS + 4
-# Past moves, and the last two vectors of a power, are already of the size that a step needs.
-SIZED_VECTORS = [observing.LAST_MOVE, observing.MEAN_MOVE, POWER_VECTORS - 2, POWER_VECTORS - 1]
-POWER_FEATURES = POWER_VECTORS + len(USER_FEATURES) + 4
+POINT_FEATURES = POINT_VECTORS - 1 + len(_ANGLES) + len(MOVE_WAVELENGTHS) + 2
+POWER_VECTORS = POINT_VECTORS + 8
+# Past moves, and the last six vectors of a power, are already of the size that a step needs.
+SIZED_VECTORS = [observing.LAST_MOVE, observing.MEAN_MOVE, *range(POWER_VECTORS - 6, POWER_VECTORS)]
+POWER_FEATURES = POWER_VECTORS + len(USER_FEATURES) + 6
 COMBINER_VECTORS = 2
 
 
@@ -49,6 +51,7 @@ class Tokens(NamedTuple):
     points: Group
     powers: Group
     episode: Tensor  # [features, B]
+    tightness: Tensor  # [B]
     point_vectors: Tensor  # [POINT_VECTORS, P, 2, B]
     power_vectors: Tensor  # [POWER_VECTORS, K, B]
     combiner_vectors: Tensor  # [COMBINER_VECTORS, K, 2N or 0, B]: value and gradient
@@ -100,6 +103,8 @@ class Tokeniser(nn.Module):
         variables = columns[: POINT_VECTORS * size].unflatten(0, (-1, size))
         first = where[EPISODE_FEATURES[0]].start
         episode = columns[first : first + len(EPISODE_FEATURES)]
+        held, load, *floor_moves = (columns[where[name]] for name in FLOOR_FEATURES)
+        tight = tightness(load.amax(dim=0))
 
         point_vectors = variables[:, :split].unflatten(1, (-1, 2))
         x, z = point_vectors.unbind(dim=2)
@@ -111,7 +116,7 @@ class Tokeniser(nn.Module):
                 0.25 * squares[1:].log() + 1,
                 torch.stack([x[a] * x[b] + z[a] * z[b] for a, b in _ANGLES]),
                 self.kinds.expand(-1, -1, len(observations)),
-                episode[:1, None].expand(-1, split // 2, -1),
+                torch.stack([episode[0], tight])[:, None].expand(-1, split // 2, -1),
             ]
         )
         points = Group(point_features * present[:split:2], present[:split:2])
@@ -121,13 +126,14 @@ class Tokeniser(nn.Module):
         rate, margin, snr = (columns[where[name]] for name in USER_FEATURES)
         near = there * (4 - 5 * margin).clamp(0, 1)  # 1 up to a rate of 1.3 floors, 0 from 1.85
         levels = variables[:, split:]
-        power_vectors = torch.cat([levels, torch.stack([there, margin, 0.1 * near, near * margin])])
+        by_floor = [there, margin, 0.1 * near, near * margin, 0.2 * held, *floor_moves]
+        power_vectors = torch.cat([levels, torch.stack(by_floor)])
         loudness = 4 * levels[observing.POSITION]
-        extra = [rate, snr, (4 * margin).tanh(), episode[0].expand_as(rate)]
+        extra = [rate, snr, (4 * margin).tanh(), episode[0].expand_as(rate), tight.expand_as(rate), held]
         extra += [value - value.sum(dim=0) / there.sum(dim=0) for value in (rate, snr, loudness)]
         powers = Group(torch.cat([power_vectors, torch.stack(extra)]) * there, there)
 
         values = columns[where.get("combiners", slice(0))]
         slopes = columns[where["combiner_gradient"]] if "combiner_gradient" in where else 0 * values
         combiners = torch.stack([values, slopes]).unflatten(1, (len(there), len(values) // len(there)))
-        return Tokens(points, powers, episode, point_vectors, power_vectors, combiners)
+        return Tokens(points, powers, episode, tight, point_vectors, power_vectors, combiners)

@@ -1,5 +1,6 @@
 """Pre-training on demonstrations: clone the moves, fit the critic, and fill SAC's replay buffer."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -15,9 +16,12 @@ from agents.tokens import ABSENT
 from agents.training_env import TrainingVecEnv, embedding
 from farenv.arrays import Array
 from farenv.env.layout import Layout
+from farenv.scenario import Scenario
 
 ROUNDS = 4
 UPDATES = 750  # in a round; a single round makes twice as many
+MIX_UPDATES = 4000
+MIX_EPISODES = 16  # in each scenario of a mix
 BATCH = 256
 LEARNING_RATES = {"structured": 8e-3, "mlp": 1e-3}
 EXPLORATION = (0.12, 0.006)  # the clone's noise at the first and last step
@@ -42,42 +46,56 @@ def _predictions(model: Model, observations: Tensor, actions: Tensor) -> tuple[T
     return normal.mean, normal.stddev.log(), values
 
 
-def _padded(values: Array, places: Array, length: int, fill: float) -> Array:
-    if len(places) == length:
-        return values
-    padded = np.full((*values.shape[:-1], length), fill, np.float32)
-    padded[..., places] = values
-    return padded
+def _widened(shown: Demonstrations, layout: Layout, within: Layout) -> Demonstrations:
+    """Demonstrations of `layout` as an environment with the larger layout `within` shows them."""
+
+    def padded(values: Array, places: Array, length: int, fill: float) -> Array:
+        if len(places) == length:
+            return values
+        result = np.full((*values.shape[:-1], length), fill, np.float32)
+        result[..., places] = values
+        return result
+
+    seen, acted = embedding(layout, within)
+    advice, actions = (padded(each, acted, within.action_size, 0) for each in (shown.advice, shown.actions))
+    observations = padded(shown.observations, seen, within.observation_size, ABSENT)
+    return Demonstrations(observations, advice, actions, shown.rewards)
 
 
-def warm_start(model: Model, network: str, lesson: Lesson, episodes: int, jobs: int) -> None:
-    """Pre-train on `episodes` demonstrations; from round two the clone plays and the teacher advises."""
-    # The control sees only what the clone sees, so one round copies it.
-    rounds = 1 if lesson.teacher == "gradient" else min(ROUNDS, episodes)
-    layout, parts = Layout(lesson.scenario, lesson.options), []
-    env = model.get_env()
+def _move_sizes(shown: Demonstrations, layout: Layout, floor: float) -> Array:
+    """The typical size of the advice at each step, plus `floor`, [step, episode]."""
+    sizes = np.sqrt(np.mean(shown.advice[..., : layout.num_variables] ** 2, axis=(1, 2))) + floor
+    return np.broadcast_to(sizes[:, None], shown.rewards.shape)
+
+
+def warm_start(
+    model: Model,
+    network: str,
+    lesson: Lesson,
+    episodes: int,
+    jobs: int,
+    vary: Callable[[], Scenario] | None = None,
+) -> None:
+    """Pre-train on `episodes` demonstrations; from round two the clone plays and the teacher advises.
+
+    With `vary`, every few episodes take a new scenario from it.
+    """
+    env, parts, sizes = model.get_env(), [], []
     assert isinstance(env, TrainingVecEnv)
-    seen, acted = embedding(layout, env.layout)
+    # The control sees only what the clone sees, so in one scenario one round copies it.
+    rounds = 1 if lesson.teacher == "gradient" and vary is None else min(ROUNDS, episodes)
+    updates = MIX_UPDATES if vary else UPDATES * (1 + (rounds == 1))
     for first, end in pairwise(episodes * n // rounds for n in range(rounds + 1)):
-        new = demonstrate(lesson, range(first, end), jobs)
-        advice, actions = (
-            _padded(each, acted, env.layout.action_size, 0) for each in (new.advice, new.actions)
-        )
-        parts.append(
-            Demonstrations(
-                _padded(new.observations, seen, env.layout.observation_size, ABSENT),
-                advice,
-                actions,
-                new.rewards,
-            )
-        )
-        _fit(
-            model,
-            network,
-            join_demonstrations(parts),
-            acted[: layout.num_variables],
-            UPDATES * (1 + (rounds == 1)),
-        )
+        size = MIX_EPISODES if vary else end - first
+        lessons = [
+            (lesson._replace(scenario=vary()) if vary else lesson, range(at, min(at + size, end)))
+            for at in range(first, end, size)
+        ]
+        for (each, _), shown in zip(lessons, demonstrate(lessons, jobs), strict=True):
+            layout = Layout(each.scenario, each.options)
+            parts.append(_widened(shown, layout, env.layout))
+            sizes.append(_move_sizes(shown, layout, 0.004 if vary else 0.01))
+        _fit(model, network, join_demonstrations(parts), np.hstack(sizes), env.layout.num_variables, updates)
         algorithm = "sac" if isinstance(model, SAC) else "ppo"
         lesson = lesson._replace(
             pupil=Policy(algorithm, network, lesson.scenario, lesson.options, get_weights(model.policy))
@@ -87,20 +105,22 @@ def warm_start(model: Model, network: str, lesson: Lesson, episodes: int, jobs: 
         _fill_replay(model, join_demonstrations(parts))
 
 
-def _fit(model: Model, network: str, shown: Demonstrations, moves: Array, updates: int) -> None:
-    """Fit the actor to the advice and the critic to the returns; `moves` indexes the action."""
+def _fit(model: Model, network: str, shown: Demonstrations, sizes: Array, moves: int, updates: int) -> None:
+    """Fit the actor to the advice and the critic to the returns; the first `moves` of an action explore.
+
+    Late moves are tiny but decide the result, so each error counts against its entry of `sizes`.
+    """
     steps, episodes = shown.rewards.shape
-    # Late moves are tiny but decide the result, so each step's error counts against its own size.
-    sizes = np.sqrt(np.mean(shown.advice[..., moves] ** 2, axis=(1, 2))) + 0.01
+    log_noises = np.log(np.geomspace(*EXPLORATION, steps, dtype=np.float32))
     columns = (
         shown.observations[:-1],
         shown.advice,
         shown.actions,
         discounted_returns(shown.rewards, model.gamma),
+        sizes[..., None],
+        np.repeat(log_noises[:, None, None], episodes, axis=1),
     )
     data = [torch.as_tensor(column, device=model.device).flatten(0, 1) for column in columns]
-    for per_step in (sizes, np.log(np.geomspace(*EXPLORATION, steps, dtype=np.float32))):
-        data.append(torch.as_tensor(per_step, device=model.device).repeat_interleave(episodes)[:, None])
     updates = min(updates, steps * episodes // 2 + 1)
     optimiser = torch.optim.Adam(model.policy.parameters())
     for update in trange(updates, desc="cloning", mininterval=1):
@@ -109,7 +129,7 @@ def _fit(model: Model, network: str, shown: Demonstrations, moves: Array, update
         observations, advice, actions, returns, size, log_noise = (column[rows] for column in data)
         mean, log_std, values = _predictions(model, observations, actions)
         loss = ((mean - advice) / size).square().mean() + (values - returns[:, None]).square().mean()
-        loss += 0.2 * (log_std[:, moves] - log_noise).square().mean()
+        loss += 0.2 * (log_std[:, :moves] - log_noise).square().mean()
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()

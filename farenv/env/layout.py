@@ -9,6 +9,7 @@ from farenv.arrays import Array
 from farenv.channel import wave_vectors
 from farenv.draws import Draws
 from farenv.env.options import EnvOptions
+from farenv.kernel.floors import FLOOR_FEATURES
 from farenv.kernel.observing import EPISODE_FEATURES, LIMIT, USER_FEATURES, VARIABLE_FEATURES
 from farenv.kernel.packing import variable_limits, variable_slices
 from farenv.scenario import Scenario
@@ -40,7 +41,7 @@ class Layout:
 
         guided = options.observation == "guided"
         lengths = dict.fromkeys(VARIABLE_FEATURES if guided else ["position"], self.num_variables)
-        lengths |= dict.fromkeys(USER_FEATURES, users)
+        lengths |= dict.fromkeys(USER_FEATURES + FLOOR_FEATURES * guided, users)
         if combiner_size:
             lengths["combiners"] = combiner_size
         if guided and options.combiner == "raw":

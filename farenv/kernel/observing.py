@@ -6,6 +6,7 @@ from typing import Any
 from farenv.arrays import Array
 from farenv.kernel.algebra import power, scaled
 from farenv.kernel.compiling import compiled
+from farenv.kernel.floors import FLOOR_FEATURES, observe_floors
 from farenv.kernel.receivers import D_OMEGA
 from farenv.kernel.records import HIGH, LOW, MMSE, RAW, REACH
 from farenv.kernel.spacing import array_span
@@ -147,6 +148,10 @@ def observe(
         out[at + link.users + k] = _squash(min(math.log(surplus + 1e-9), 6.0), 0.05)
         out[at + 2 * link.users + k] = min(0.1 * math.log(1 + snr), LIMIT)
     at += len(USER_FEATURES) * link.users
+    if rules.guided:
+        floors = out[at : at + len(FLOOR_FEATURES) * link.users].reshape(-1, link.users)
+        observe_floors(link, users, x[link.power_at :], floors)
+        at += floors.size
     if rules.combiner != MMSE:
         at = _observe_combiners(rules, link, combiners, w, out, at)
 

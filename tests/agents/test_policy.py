@@ -22,9 +22,11 @@ from tests.cases import REFERENCE, sized
     ("method", "name", "share"),
     [
         ("gradient", "default", 0.91),
+        ("gradient", "tight-rate", 0.6),
         ("policy", "default", 0.92),
         ("policy", "high-power", 0.85),
-        ("policy", "crowded", 0.8),
+        ("policy", "crowded", 0.85),
+        ("policy", "tight-rate", 0.6),
     ],
 )
 def test_share_of_the_best_known(method, name, share):
@@ -103,8 +105,8 @@ def test_damaged_or_unfit_policies_are_explained(tmp_path):
 
 @pytest.mark.parametrize("teacher", ["sca", "fast", "gradient"])
 def test_demonstrations_improve_the_score_and_are_cached(teacher, monkeypatch):
-    request = (demonstrations.Lesson(teacher, sized(2, 2, 2, 2), EnvOptions(horizon=6)), range(4), 1)
-    shown = demonstrations.demonstrate(*request)
+    request = ([(demonstrations.Lesson(teacher, sized(2, 2, 2, 2), EnvOptions(horizon=6)), range(4))], 1)
+    [shown] = demonstrations.demonstrate(*request)
     assert shown.rewards.shape == (6, 4) and shown.rewards.sum(axis=0).mean() > 0.3
     monkeypatch.setattr(demonstrations, "_record", None)
-    np.testing.assert_equal(demonstrations.demonstrate(*request), shown)
+    np.testing.assert_equal(demonstrations.demonstrate(*request), [shown])

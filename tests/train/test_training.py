@@ -99,6 +99,20 @@ def test_a_warm_start_is_good_before_any_step_and_the_best_checkpoint_is_kept(al
         assert checkpoint(tmp_path)["model/replay/rewards"].size == 32 * 12 + 384
 
 
+def test_a_warm_start_over_the_mix_serves_other_sizes(tmp_path):
+    config = replace(
+        TINY, mix=True, combiner="mmse", warm_start="gradient", demonstrations=64, steps=2, envs=2
+    )
+    run(config, tmp_path)
+    scenario = sized(3, 4, 4, 4)
+    draws = farenv.sample_draws(scenario, 16)
+    start, end = (
+        farenv.score(scenario, draws, solve(scenario, draws)).ee_mbit_per_j.mean()
+        for solve in (farenv.starting_designs, agents.load_policy(tmp_path))
+    )
+    assert end > 1.2 * start
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -79,8 +79,8 @@ class Validation:
         figures["held_out/ratio_to_benchmark"] = figures[EE] / level if level > 0 else 0.0
         mixed = [score(s, draws, policy(s, draws)).counted_ee_mbit_per_j.mean() for s, draws in self._mixed]
         figures[SELECTION] = self._mean_ee(designs)
-        if mixed:
-            figures["selection/mix_ee_mbit_per_j"] = float(np.mean(mixed))
+        if mixed:  # a geometric mean, so that the scenarios with a low EE count too
+            figures["selection/mix_ee_mbit_per_j"] = float(np.expm1(np.mean(np.log1p(mixed))))
         return figures, designs[0]
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 import classical
+from agents.mix import largest_scenario
 from agents.settings import ALGORITHMS, DEFAULT_DEMONSTRATIONS, NETWORKS, RECIPES, WARM_RATE_SHARE, Recipe
 from classical.bound import infeasibility_reason
 from farenv.draws import check_count, check_seed, sample_draws
@@ -113,7 +114,10 @@ def _check_numbers(config: TrainConfig, scenario: Scenario) -> None:
             raise InputError(f"{name} must be between 0 and 1, not {getattr(config, name)}")
     episodes = whole_number("demonstrations", config.demonstrations, 1, 10**6) if config.warm_start else 0
     held = max(max(recipe.envs, episodes) * config.horizon, 100_000 if config.algorithm == "sac" else 0)
-    numbers = held * Layout(scenario, env_options(config)).observation_size
+    numbers = (
+        held
+        * Layout(largest_scenario(scenario) if config.mix else scenario, env_options(config)).observation_size
+    )
     if numbers > MAX_BUFFER_NUMBERS:
         raise InputError(
             f"the run would hold {4 * numbers / 1e9:.0f} GB of observations, beyond the limit of 4 GB; "

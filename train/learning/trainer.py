@@ -113,7 +113,9 @@ class Trainer:
     def _pretrain(self) -> None:
         if self.config.warm_start is not None:
             lesson = Lesson(self.config.warm_start, self.scenario, self.options)
-            warm_start(self.model, self.network, lesson, self.config.demonstrations or 0, self.jobs)
+            rng = np.random.default_rng([self.config.seed, 0, 2])
+            vary = partial(vary_scenario, self.scenario, rng) if self.config.mix else None
+            warm_start(self.model, self.network, lesson, self.config.demonstrations or 0, self.jobs, vary)
 
     def _learn(self, steps: int, rate_share: float, bar: tqdm) -> None:
         def progress(*_: object) -> bool:

@@ -121,9 +121,10 @@ def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
     if effort not in EFFORTS:
         raise unknown("effort", effort, EFFORTS)
     chains, evaluations = EFFORTS[effort]
-    if scenario.num_users > min(scenario.sizes) and effort != "high":
-        evaluations *= 4
-    return chains, evaluations
+    if scenario.num_users == min(scenario.sizes):
+        return chains, evaluations
+    # Its evaluations cost twice as much, and the chains of `high` are long enough already.
+    return (chains // 2, evaluations) if effort == "high" else (chains, 4 * evaluations)
 
 
 def solve_fast(

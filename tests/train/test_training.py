@@ -144,6 +144,13 @@ def test_an_interrupted_run_resumes_to_the_very_same_end(changes, tmp_path, monk
     assert [event.step for event in logged] == column(whole, "step")
 
 
+def test_event_files_sort_in_the_order_of_writing_however_quick_the_resume(tmp_path):
+    validation = monitor.Validation(TINY, SMALL, 1)
+    for first_step in range(3):
+        monitor.Board(tmp_path, validation, "ppo", first_step).close()
+    assert len({path.name.split(".")[3] for path in (tmp_path / "ppo").iterdir()}) == 3
+
+
 def test_training_draws_are_fresh_and_depend_on_the_seed(tmp_path, monkeypatch):
     seen, draw_from = [], training_env.draw_from
 

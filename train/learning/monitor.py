@@ -1,6 +1,7 @@
 """Validation during training, and its TensorBoard curves."""
 
 import re
+import time
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -94,6 +95,9 @@ class Board:
 
     def __init__(self, folder: Path, validation: Validation, algorithm: str, first_step: int) -> None:
         self._validation = validation
+        # TensorBoard reads files in the order of their names, which tell the time only to the second.
+        while any(folder.glob(f"*/events.out.tfevents.{int(time.time())}.*")):
+            time.sleep(0.05)
         # Points that an interrupted run logged after its last checkpoint are purged.
         names = [algorithm, *(re.sub(r"[^\w+-]", "_", name) for name in validation.levels)]
         self._writers = [SummaryWriter(str(folder / name), purge_step=first_step) for name in names]

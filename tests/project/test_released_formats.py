@@ -6,6 +6,7 @@ import shutil
 import gymnasium
 import numpy as np
 import pytest
+from stable_baselines3 import PPO, SAC
 
 import agents
 import farenv
@@ -62,3 +63,11 @@ def test_the_environment_v0_behaves_as_released():
     steps = [env.step(np.sin(np.arange(72.0) + step)) for step in range(3)]
     np.testing.assert_allclose([step[1] for step in steps], EXPECTED["rewards"], rtol=1e-7)
     np.testing.assert_allclose(steps[-1][0], EXPECTED["observation"], atol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "algorithm"), [("shipped-ppo.zip", PPO), ("sac.zip", SAC)])
+def test_exported_models_open_and_act_as_they_did(name, algorithm):
+    model = algorithm.load(FILES / name)
+    observation = np.sin(np.arange(model.observation_space.shape[0], dtype=np.float32))
+    expected = json.loads((FILES / "exports.json").read_text())[name]
+    np.testing.assert_allclose(model.predict(observation, deterministic=True)[0], expected, atol=1e-5)

@@ -9,7 +9,7 @@ from stable_baselines3 import SAC
 
 from agents.models import Model, get_weights, set_weights
 from agents.tensor_files import under_prefix, with_prefix
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 
 _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones")
 

@@ -18,13 +18,13 @@ from agents.gradient import tuned_rule
 from agents.policy import Policy
 from agents.tensor_files import read_tensors, write_tensors
 from agents.training_env import training_rewards
-from farenv.arrays import Array
 from farenv.cache import cache_folder, code_digest, content_key
-from farenv.draws import Draws, sample_draws
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.errors import InputError
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.draws import Draws, sample_draws
+from farenv.model.scenario import Scenario
 
 _EPISODES_A_TASK = {"sca": 4, "fast": 128, "gradient": 256}
 FAST_ITERATIONS = 20

@@ -15,11 +15,11 @@ from torch import Tensor
 
 from agents.networks import ActionNetwork, Head
 from agents.tokens import Tokeniser
-from farenv.arrays import Array
-from farenv.draws import draw_from
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.draws import draw_from
+from farenv.model.scenario import Scenario
 
 POPULATION = 512
 RATE = 1.2

@@ -18,13 +18,13 @@ from typing import Any
 import numpy as np
 
 from agents.playing import Act, play
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
 from farenv.files.documents import read_document
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 
 SETTINGS_FILE = Path(__file__).parent / "shipped" / "gradient.json"
 GROUPS = {

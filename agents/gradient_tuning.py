@@ -8,13 +8,13 @@ from joblib import Parallel, delayed
 from tqdm import trange
 
 from agents.gradient import GROUPS, KNOTS, RATE_PENALTY, SETTINGS_FILE, Settings, momentum_rule
-from farenv.arrays import Array
-from farenv.draws import Draws, sample_draws
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.files.documents import write_document
 from farenv.files.scenarios import load_scenario
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.draws import Draws, sample_draws
+from farenv.model.scenario import Scenario
 
 _OPTIONS = EnvOptions(combiner="mmse", rate_penalty=RATE_PENALTY)
 _MOMENTUM_GUESS = np.tile([0.3, 0.3, 0.0, 0.0, 0.0, 1.0, 1.0, 0.6, 0.0, 0.0], (len(GROUPS), 1))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from farenv.scenario import Scenario
+from farenv.model.scenario import Scenario
 
 _LARGEST = {"num_users": 8, "num_relay_in_antennas": 5, "num_relay_out_antennas": 5, "num_bs_antennas": 5}
 

@@ -15,9 +15,9 @@ from stable_baselines3.sac.policies import SACPolicy
 from agents.settings import Recipe
 from agents.structured import StructuredPPOPolicy, StructuredSACPolicy
 from agents.training_env import TrainingVecEnv
-from farenv.arrays import Array
 from farenv.env.layout import Layout
 from farenv.errors import InputError
+from farenv.model.arrays import Array
 
 Model = PPO | SAC
 REPLAY_STEPS = 50_000

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 
 Act = Callable[[Array], Array]
 _BATCH = 256

@@ -10,14 +10,14 @@ import numpy as np
 from agents.playing import Act, play
 from agents.settings import ALGORITHMS, NETWORKS
 from agents.tensor_files import read_tensors, write_tensors
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
 from farenv.errors import InputError
 from farenv.files.documents import PathLike, check_target, naming, required
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 
 POLICY_FILE = "policy.safetensors"
 SHIPPED_POLICY = Path(__file__).parent / "shipped" / POLICY_FILE

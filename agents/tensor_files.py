@@ -8,7 +8,6 @@ import numpy as np
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
-from farenv.arrays import Array
 from farenv.errors import InputError
 from farenv.files.documents import (
     PathLike,
@@ -20,6 +19,7 @@ from farenv.files.documents import (
     read_bytes,
     write_atomically,
 )
+from farenv.model.arrays import Array
 
 _DESCRIPTION = "description.json"
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from agents.tokens import ABSENT
 from agents.vec_env import LockstepVecEnv
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws, draw_from
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
 from farenv.kernel.observing import VARIABLE_FEATURES
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, draw_from
+from farenv.model.scenario import Scenario
 
 MIX_GROUPS = 16
 INFEASIBLE_COST = 1.0

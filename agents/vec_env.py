@@ -8,10 +8,10 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from farenv.arrays import Array
 from farenv.env.layout import Layout
 from farenv.env.vector import FluidRelayVectorEnv
 from farenv.files.scenarios import ScenarioLike
+from farenv.model.arrays import Array
 
 
 class LockstepVecEnv(VecEnv):

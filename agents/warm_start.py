@@ -14,9 +14,9 @@ from agents.models import Model, get_weights
 from agents.policy import Policy
 from agents.tokens import ABSENT
 from agents.training_env import TrainingVecEnv, embedding
-from farenv.arrays import Array
 from farenv.env.layout import Layout
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.scenario import Scenario
 
 ROUNDS = 4
 UPDATES = 750  # in a round; a single round makes twice as many

@@ -15,8 +15,8 @@ import numpy as np
 
 from classical.convex import Subproblem, sinr_surrogate, sinr_values, solution
 from classical.iterate import Iterate
-from farenv.arrays import Array
-from farenv.scoring import combined_gains
+from farenv.model.arrays import Array
+from farenv.model.scoring import combined_gains
 
 TOLERANCE = 1e-5
 MAX_ITERATIONS = 5

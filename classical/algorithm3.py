@@ -3,7 +3,7 @@
 from classical.iterate import Iterate
 from classical.joint_step import step_jointly
 from classical.power_step import step_powers
-from farenv.scoring import combined_gains
+from farenv.model.scoring import combined_gains
 
 TOLERANCE = 1e-5
 MAX_ITERATIONS = 20

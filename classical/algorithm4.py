@@ -21,12 +21,12 @@ from classical.iterate import Iterate
 from classical.joint_step import joint_problem
 from classical.mmse_step import MmseMover
 from classical.power_step import power_problem
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.errors import InputError, unknown, whole_number
-from farenv.scenario import Scenario
-from farenv.starts import grid_layout, starting_designs
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
+from farenv.model.starts import grid_layout, starting_designs
 
 VARIANTS = ("sca", "paper")
 TOLERANCE = 1e-4

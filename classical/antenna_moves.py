@@ -8,9 +8,9 @@ import numpy as np
 
 from classical.convex import Subproblem
 from classical.iterate import Iterate
-from farenv.arrays import Array
-from farenv.designs import ANTENNA_FIELDS
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.designs import ANTENNA_FIELDS
+from farenv.model.scenario import Scenario
 
 _NEIGHBOURS = 6  # no more can touch an antenna at once
 _FAR = 100.0  # in step units; a tighter limit is still a valid one, and keeps the problem well scaled

@@ -2,11 +2,11 @@
 
 from classical.fast import Searcher, effort_budget
 from classical.simple import solve_fixed
-from farenv.designs import ANTENNA_FIELDS, Designs
-from farenv.draws import Draws
 from farenv.errors import unknown
-from farenv.relays import RELAYS
-from farenv.scenario import Scenario
+from farenv.model.designs import ANTENNA_FIELDS, Designs
+from farenv.model.draws import Draws
+from farenv.model.relays import RELAYS
+from farenv.model.scenario import Scenario
 
 BASELINES = RELAYS[1:]
 

@@ -5,11 +5,11 @@ Products are formed as sums of logarithms, since they leave floating-point range
 
 import numpy as np
 
-from farenv.arrays import Array
-from farenv.channel import bs_path_gain, portions, user_path_gains
-from farenv.draws import Draws
-from farenv.scenario import Scenario, rician_weights
-from farenv.scoring import RATE_TOLERANCE
+from farenv.model.arrays import Array
+from farenv.model.channel import bs_path_gain, portions, user_path_gains
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario, rician_weights
+from farenv.model.scoring import RATE_TOLERANCE
 
 _POWER_GRID = 400
 

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 
 _LARGEST_COMPILED = 20_000_000
 

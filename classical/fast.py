@@ -11,10 +11,6 @@ from joblib import Parallel, delayed
 from classical.search.climbing import ascend
 from classical.search.objective import TALLY, Problem, evaluate
 from classical.search.restarts import search
-from farenv.arrays import Array
-from farenv.channel import with_mmse
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.errors import unknown
 from farenv.kernel.packing import (
     new_workspace,
@@ -24,10 +20,14 @@ from farenv.kernel.packing import (
     variable_limits,
     variable_slices,
 )
+from farenv.model.arrays import Array
+from farenv.model.channel import with_mmse
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.relays import FAR
+from farenv.model.scenario import Scenario
+from farenv.model.starts import starting_designs
 from farenv.parallel import count_jobs
-from farenv.relays import FAR
-from farenv.scenario import Scenario
-from farenv.starts import starting_designs
 
 # (chains, evaluations of value and gradient in each): counted, not timed, so that a seed repeats.
 EFFORTS = {"low": (1, 1_000), "default": (1, 10_000), "high": (12, 50_000)}

@@ -9,7 +9,7 @@ from classical.antenna_moves import Antenna, count_cuts, cut_constraint, cut_val
 from classical.convex import Subproblem, sinr_surrogate, sinr_values, solution
 from classical.iterate import Iterate
 from classical.phase_bounds import expand
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 
 
 class HeldStep(Subproblem):

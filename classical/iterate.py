@@ -6,11 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from classical.convex import SolverFailure
-from farenv.arrays import Array
-from farenv.channel import Channel, build_channel, mmse_combiners
-from farenv.designs import Designs
-from farenv.draws import Draws
-from farenv.grids import TOLERANCE_M
 from farenv.kernel.packing import (
     SILENT,
     new_workspace,
@@ -21,8 +16,13 @@ from farenv.kernel.packing import (
     variable_slices,
 )
 from farenv.kernel.receivers import rates_and_jacobian
-from farenv.scenario import Scenario
-from farenv.scoring import RATE_TOLERANCE, combined_gains
+from farenv.model.arrays import Array
+from farenv.model.channel import Channel, build_channel, mmse_combiners
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.grids import TOLERANCE_M
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import RATE_TOLERANCE, combined_gains
 
 
 class Iterate:

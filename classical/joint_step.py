@@ -12,8 +12,8 @@ import numpy as np
 
 from classical.convex import Subproblem, sinr_surrogate, sinr_values, solution
 from classical.iterate import Iterate
-from farenv.arrays import Array, adjoint
-from farenv.channel import interference_whitener, unit_columns
+from farenv.model.arrays import Array, adjoint
+from farenv.model.channel import interference_whitener, unit_columns
 
 
 class JointStep(Subproblem):

@@ -18,7 +18,7 @@ import numpy as np
 from classical.antenna_moves import Antenna, antennas, count_cuts, cut_constraint, cut_values
 from classical.convex import Subproblem, solution
 from classical.iterate import Iterate
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 
 TRIES = 4
 PROJECTIONS = 4

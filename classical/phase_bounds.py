@@ -13,10 +13,10 @@ import numpy as np
 
 from classical.antenna_moves import Antenna
 from classical.iterate import Iterate
-from farenv.arrays import Array
-from farenv.channel import unit_columns, wall_offsets_m, wave_vectors
-from farenv.designs import Designs
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.channel import unit_columns, wall_offsets_m, wave_vectors
+from farenv.model.designs import Designs
+from farenv.model.scenario import Scenario
 
 
 class Expansion(NamedTuple):

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from classical.convex import SolverFailure
 from classical.iterate import sinrs
 from classical.power_step import step_powers
-from farenv.arrays import Array
-from farenv.draws import check_seed
 from farenv.errors import InputError, whole_number
-from farenv.scenario import MAX_SIZE
-from farenv.scoring import RATE_TOLERANCE
+from farenv.model.arrays import Array
+from farenv.model.draws import check_seed
+from farenv.model.scenario import MAX_SIZE
+from farenv.model.scoring import RATE_TOLERANCE
 
 TOLERANCE = 1e-7
 MAX_ITERATIONS = 200

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from classical.convex import Subproblem, solution
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 
 
 class PowerStep(Subproblem):

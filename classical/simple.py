@@ -4,15 +4,15 @@ import time
 
 import numpy as np
 
-from farenv.channel import with_mmse
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.errors import whole_number
 from farenv.kernel.packing import pack_designs, pack_draws, unpack_designs, variable_limits
 from farenv.kernel.spacing import move_arrays
-from farenv.scenario import Scenario
-from farenv.scoring import score
-from farenv.starts import grid_layout
+from farenv.model.channel import with_mmse
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import score
+from farenv.model.starts import grid_layout
 
 
 def solve_fixed(scenario: Scenario, draws: Draws) -> Designs:

@@ -3,17 +3,19 @@
 Importing it registers `FluidRelay-v0` with Gymnasium.
 """
 
+import sys
+
 import gymnasium
 
-from farenv.channel import with_mmse
-from farenv.designs import Designs
-from farenv.draws import Draws, sample_draws
 from farenv.errors import InputError
 from farenv.files.batches import load_designs, load_draws, save_designs, save_draws
 from farenv.files.scenarios import load_scenario, save_scenario
-from farenv.scenario import Scenario
-from farenv.scoring import Scores, score
-from farenv.starts import starting_designs
+from farenv.model.channel import with_mmse
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, sample_draws
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import Scores, score
+from farenv.model.starts import starting_designs
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,3 +41,7 @@ gymnasium.register(
     entry_point="farenv.env.single:FluidRelayEnv",
     vector_entry_point="farenv.env.vector:FluidRelayVectorEnv",
 )
+
+# Pickles made with the first release name these modules.
+for _name in ("designs", "draws", "scenario", "scoring"):
+    sys.modules[f"farenv.{_name}"] = sys.modules[f"farenv.model.{_name}"]

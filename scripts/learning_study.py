@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import farenv
 import train
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 from train.studies.plots import EE_LABEL, add_legend, styled
 from train.studies.report import write_figure
 from train.studies.statistics import mean_of

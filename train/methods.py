@@ -17,12 +17,12 @@ import numpy as np
 import agents
 import classical
 from farenv.cache import code_digest, content_key
-from farenv.designs import Designs
-from farenv.draws import Draws, check_seed
 from farenv.errors import InputError, unknown, whole_number
 from farenv.files.documents import naming
-from farenv.relays import RELAYS
-from farenv.scenario import Scenario
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, check_seed
+from farenv.model.relays import RELAYS
+from farenv.model.scenario import Scenario
 
 Solver = Callable[..., Designs]
 EFFORTS = ("low", "default", "high")

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from classical.search.objective import Problem, evaluate
-from farenv.arrays import Array
 from farenv.kernel.compiling import compiled
+from farenv.model.arrays import Array
 
 MEMORY = 8
 PATIENCE = 30  # a climb is given up if its goal lies beyond this many iterations at its pace

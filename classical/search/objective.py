@@ -7,12 +7,12 @@ for each pair of antennas in an array. Values are in nat/s/Hz: Σ ln(1 + γ_k) �
 import math
 from typing import NamedTuple
 
-from farenv.arrays import Array
 from farenv.kernel.compiling import compiled
 from farenv.kernel.packing import record_type
 from farenv.kernel.propagation import propagate
 from farenv.kernel.receivers import mmse_gradient, mmse_sinrs
 from farenv.kernel.spacing import SLACK_M, array_span
+from farenv.model.arrays import Array
 
 TALLY = record_type(
     "evaluations feasible",

@@ -6,10 +6,10 @@ import numpy as np
 
 from classical.search.climbing import climb, polish
 from classical.search.objective import Problem, evaluate
-from farenv.arrays import Array
 from farenv.kernel.compiling import compiled
 from farenv.kernel.packing import USER_AT
 from farenv.kernel.spacing import array_span, is_clear, move_arrays
+from farenv.model.arrays import Array
 
 FRESH_SHARE = 0.25  # of a chain, spent on random designs before it turns to its best one
 QUIET = -6.0  # ln(p / Pmax) at which a user starts that is only to meet its floor

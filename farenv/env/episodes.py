@@ -6,10 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
-from farenv.channel import build_channel, unit_columns, with_mmse
-from farenv.designs import Designs
-from farenv.draws import Draws, check_count
 from farenv.env.layout import Layout, draw_features, move_limits
 from farenv.env.options import CHOICES, EnvOptions
 from farenv.env.whitening import combiners_from_offsets, offsets_from_combiners
@@ -18,8 +14,12 @@ from farenv.kernel.observing import MEMORY_ROWS
 from farenv.kernel.packing import new_workspace, pack_designs, pack_draws, unpack_designs
 from farenv.kernel.records import BEST, NOW, RULES, STATE
 from farenv.kernel.stepping import advance
-from farenv.scenario import Scenario
-from farenv.starts import common_layout, starting_designs
+from farenv.model.arrays import Array
+from farenv.model.channel import build_channel, unit_columns, with_mmse
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, check_count
+from farenv.model.scenario import Scenario
+from farenv.model.starts import common_layout, starting_designs
 
 
 class Episodes:

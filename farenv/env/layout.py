@@ -5,14 +5,14 @@ from math import log
 import numpy as np
 from gymnasium.spaces import Box
 
-from farenv.arrays import Array
-from farenv.channel import wave_vectors
-from farenv.draws import Draws
 from farenv.env.options import EnvOptions
 from farenv.kernel.floors import FLOOR_FEATURES
 from farenv.kernel.observing import EPISODE_FEATURES, LIMIT, USER_FEATURES, VARIABLE_FEATURES
 from farenv.kernel.packing import variable_limits, variable_slices
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.channel import wave_vectors
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 
 POWER_RANGE_DB = 80.0
 POWER_MOVE_DB = 6.0

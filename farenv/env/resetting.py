@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws, draw_from
 from farenv.env.episodes import Episodes
 from farenv.errors import InputError, unknown
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, draw_from
 
 _OPTION_TYPES = {"draw": Draws, "design": Designs}
 

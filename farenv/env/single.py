@@ -4,14 +4,14 @@ from typing import Any
 
 import gymnasium
 
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.env.episodes import Episodes, checked_actions
 from farenv.env.options import EnvOptions
 from farenv.env.resetting import reset_episodes
 from farenv.errors import unknown
 from farenv.files.scenarios import ScenarioLike, load_scenario
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
 
 METADATA = {"render_modes": ["rgb_array"], "render_fps": 4}
 
@@ -92,6 +92,6 @@ class FluidRelayEnv(gymnasium.Env[Array, Array]):
         """An RGB picture of the wall, the regions, the antennas and the rates."""
         if self.render_mode is None:
             return None
-        from farenv.rendering import render_design
+        from farenv.env.rendering import render_design
 
         return render_design(self.scenario, self.draw, self.design())

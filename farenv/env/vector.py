@@ -7,15 +7,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.env.episodes import Episodes, checked_actions
 from farenv.env.options import EnvOptions
 from farenv.env.resetting import reset_episodes
 from farenv.env.single import METADATA, checked_render_mode
 from farenv.errors import InputError
 from farenv.files.scenarios import ScenarioLike, load_scenario
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
 
 
 class FluidRelayVectorEnv(VectorEnv[Array, Array, Array]):
@@ -84,7 +84,7 @@ class FluidRelayVectorEnv(VectorEnv[Array, Array, Array]):
         """One RGB picture for each copy."""
         if self.render_mode is None:
             return None
-        from farenv.rendering import render_design
+        from farenv.env.rendering import render_design
 
         pairs = zip(self.draws, self.designs(), strict=True)
         return tuple(render_design(self.scenario, draw, design) for draw, design in pairs)

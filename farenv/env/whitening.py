@@ -7,8 +7,8 @@ factorisation and ω is formed only when a design is asked for.
 
 import numpy as np
 
-from farenv.arrays import Array, adjoint
-from farenv.channel import Channel, interference_whitener, unit_columns
+from farenv.model.arrays import Array, adjoint
+from farenv.model.channel import Channel, interference_whitener, unit_columns
 
 
 def _frames(channel: Channel, power_w: Array) -> Array:

@@ -9,9 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array, Batch, Shapes
-from farenv.designs import Designs, design_shapes
-from farenv.draws import Draws, check_count, draw_shapes
 from farenv.errors import InputError
 from farenv.files.documents import (
     PathLike,
@@ -27,9 +24,12 @@ from farenv.files.documents import (
 )
 from farenv.files.entries import entry_list, json_value, real_array, stack_entries
 from farenv.files.matlab import format_mat, parse_mat
-from farenv.relays import FAR, describe_relay
-from farenv.scenario import Scenario
-from farenv.scoring import score
+from farenv.model.arrays import Array, Batch, Shapes
+from farenv.model.designs import Designs, design_shapes
+from farenv.model.draws import Draws, check_count, draw_shapes
+from farenv.model.relays import FAR, describe_relay
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import score
 
 _log = logging.getLogger(__name__)
 

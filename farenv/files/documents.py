@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from farenv.errors import InputError, unknown
-from farenv.scenario import canonical_key
-from farenv.units import parse_quantity
+from farenv.model.scenario import canonical_key
+from farenv.model.units import parse_quantity
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 2**31

@@ -20,7 +20,7 @@ from farenv.files.documents import (
     read_bytes,
     write_atomically,
 )
-from farenv.scenario import Scenario
+from farenv.model.scenario import Scenario
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 SCENARIOS: dict[str, dict[str, Any]] = {

@@ -1,1 +1,1 @@
-"""Compiled physics for search and stepping. Reported numbers come from `farenv.scoring`."""
+"""Compiled physics for search and stepping. Reported numbers come from `farenv.model.scoring`."""

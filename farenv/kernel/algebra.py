@@ -6,8 +6,8 @@ their index in one array and worked on by plain loops.
 
 import math
 
-from farenv.arrays import Array
 from farenv.kernel.compiling import compiled
+from farenv.model.arrays import Array
 
 
 @compiled

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
 from farenv.kernel.compiling import compiled
+from farenv.model.arrays import Array
 
 FLOOR_FEATURES = ("held", "floor_load", "floor_balance", "floor_level", "floor_excess")
 HELD, LOAD, BALANCE, LEVEL, EXCESS = range(5)

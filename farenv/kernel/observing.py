@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from farenv.arrays import Array
 from farenv.kernel.algebra import power, scaled
 from farenv.kernel.compiling import compiled
 from farenv.kernel.floors import FLOOR_FEATURES, observe_floors
 from farenv.kernel.receivers import D_OMEGA
 from farenv.kernel.records import HIGH, LOW, MMSE, RAW, REACH
 from farenv.kernel.spacing import array_span
+from farenv.model.arrays import Array
 
 LIMIT = 5.0
 # Each of these has one number for every entry of x. Only `guided` goes beyond the first.

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farenv.arrays import Array
-from farenv.channel import build_channel, wave_vectors
-from farenv.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
-from farenv.draws import Draws
-from farenv.relays import FAR, describe_relay
-from farenv.scenario import Scenario, rician_weights
-from farenv.scoring import relay_transmit_power_w
+from farenv.model.arrays import Array
+from farenv.model.channel import build_channel, wave_vectors
+from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
+from farenv.model.draws import Draws
+from farenv.model.relays import FAR, describe_relay
+from farenv.model.scenario import Scenario, rician_weights
+from farenv.model.scoring import relay_transmit_power_w
 
 SILENT = -300.0  # ln(p / Pmax) that stands for no power
 USER_AT = 4  # where T begins in x

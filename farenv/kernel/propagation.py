@@ -7,10 +7,10 @@ G holds √(p_k β_k) h_k. Path gain β0 and a relay's gain are folded into the 
 import math
 from typing import Any
 
-from farenv.arrays import Array
 from farenv.kernel.algebra import adjoint_product, phasor, power, product, product_adjoint, scaled
 from farenv.kernel.compiling import compiled
 from farenv.kernel.packing import USER_AT
+from farenv.model.arrays import Array
 
 G_LOS, G, THETA, H0_LOS, H0, H, A, SLANT, D_G, D_H, D_A, SCRATCH = range(12)
 FIRST_FREE = 12

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
 from farenv.kernel.algebra import (
     adjoint_product,
     inverse_factor,
@@ -19,6 +18,7 @@ from farenv.kernel.algebra import (
 )
 from farenv.kernel.compiling import compiled
 from farenv.kernel.propagation import D_A, D_G, D_H, FIRST_FREE, SCRATCH, A, G, H, backpropagate, propagate
+from farenv.model.arrays import Array
 
 WHITENER, WHITE, GRAM, ERROR, OMEGA, OUTPUT, LEAK, D_OMEGA = range(FIRST_FREE, FIRST_FREE + 8)
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from farenv.arrays import Array
 from farenv.kernel.compiling import compiled
+from farenv.model.arrays import Array
 
 SLACK_M = 6e-10  # inside the model's tolerance, and outside the rounding of a tightest grid
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
 from farenv.kernel.algebra import power, scaled
 from farenv.kernel.compiling import compiled
 from farenv.kernel.observing import observe
@@ -13,7 +12,8 @@ from farenv.kernel.propagation import propagate
 from farenv.kernel.receivers import OMEGA, given_gradient, given_sinrs, mmse_gradient, mmse_sinrs
 from farenv.kernel.records import BEST, HIGH, LOW, NOW, RAW, REACH, WHITENED
 from farenv.kernel.spacing import move_arrays
-from farenv.scoring import RATE_TOLERANCE
+from farenv.model.arrays import Array
+from farenv.model.scoring import RATE_TOLERANCE
 
 RAW_COMBINER_MOVE = 0.25
 

@@ -4,7 +4,7 @@ import pytest
 
 import classical
 import farenv
-from farenv.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
+from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
 from tests.cases import REFERENCE, assert_same, sized
 
 both = pytest.mark.parametrize("variant", ["sca", "paper"])

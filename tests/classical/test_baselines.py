@@ -5,7 +5,7 @@ import pytest
 
 import classical
 import farenv
-from farenv.channel import build_channel
+from farenv.model.channel import build_channel
 from tests.cases import sized
 
 POWER_W, RELAY_NOISE_W, BS_NOISE_W, BS_W = 10**-2.5, 1e-12, 10**-13.4, 10**0.9

@@ -13,7 +13,7 @@ from classical.joint_step import joint_problem, joint_values
 from classical.mmse_step import MmseMover
 from classical.phase_bounds import expand
 from classical.power_step import power_problem, power_values
-from farenv.grids import smallest_gap
+from farenv.model.grids import smallest_gap
 from tests.cases import finite_differences, mmse_scores, sized
 
 pytestmark = pytest.mark.filterwarnings("ignore:Power atom", "ignore:Solution may be inaccurate")

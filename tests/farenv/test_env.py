@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from stable_baselines3.common.env_checker import check_env as check_sb3
 
 import farenv
-from farenv.channel import build_channel, interference_whitener
 from farenv.env.layout import move_limits
 from farenv.env.options import CHOICES
 from farenv.kernel.packing import pack_designs, unpack_designs
+from farenv.model.channel import build_channel, interference_whitener
 from tests.cases import EDGES, finite_differences, scenarios
 
 OPTIONS = [dict(zip(CHOICES, values, strict=True)) for values in itertools.product(*CHOICES.values())]

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import farenv
 from farenv.files.scenarios import parse_settings
-from farenv.grids import centred_grid, densest_layout, smallest_gap
-from farenv.scenario import KEYS
-from farenv.units import parse_quantity
+from farenv.model.grids import centred_grid, densest_layout, smallest_gap
+from farenv.model.scenario import KEYS
+from farenv.model.units import parse_quantity
 from tests.cases import REFERENCE
 
 

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import farenv
-from farenv.channel import build_channel
-from farenv.designs import design_shapes
-from farenv.draws import draw_shapes
 from farenv.files.entries import stack_entries
 from farenv.kernel.packing import unpack_designs
+from farenv.model.channel import build_channel
+from farenv.model.designs import design_shapes
+from farenv.model.draws import draw_shapes
 from tests.cases import REFERENCE, random_x, scenarios, sized
 
 CASES = json.loads((REFERENCE / "scores.json").read_text())

@@ -4,7 +4,7 @@ import shlex
 import pytest
 
 import farenv
-from farenv.scenario import KEYS
+from farenv.model.scenario import KEYS
 from tests.cases import ROOT
 from train.cli import build_parser
 

@@ -8,7 +8,7 @@ import gymnasium
 
 from farenv.env.options import EnvOptions
 from farenv.files.scenarios import SCENARIOS
-from farenv.scenario import KEYS
+from farenv.model.scenario import KEYS
 from tests.cases import ROOT
 from train.cli import build_parser
 from train.methods import METHODS

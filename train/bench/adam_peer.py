@@ -8,11 +8,11 @@ from torch import Tensor
 
 from agents.models import one_thread
 from classical.fast import Searcher
-from farenv.channel import wave_vectors
-from farenv.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
-from farenv.draws import Draws
 from farenv.kernel.packing import variable_slices
-from farenv.scenario import Scenario, rician_weights
+from farenv.model.channel import wave_vectors
+from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario, rician_weights
 from train.bench.peer_solvers import MARGIN, STIFFNESS, Landscape, timed_designs
 
 LEARNING_RATE = 0.3

@@ -10,15 +10,15 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
-from farenv.arrays import Array
-from farenv.channel import build_channel, wall_offsets_m, wave_vectors
-from farenv.designs import ANTENNA_FIELDS
-from farenv.draws import Draws, draw_from
 from farenv.env.layout import move_limits
-from farenv.grids import smallest_gap
 from farenv.kernel.packing import pack_designs, unpack_designs, variable_slices
-from farenv.scenario import Scenario
-from farenv.starts import common_layout
+from farenv.model.arrays import Array
+from farenv.model.channel import build_channel, wall_offsets_m, wave_vectors
+from farenv.model.designs import ANTENNA_FIELDS
+from farenv.model.draws import Draws, draw_from
+from farenv.model.grids import smallest_gap
+from farenv.model.scenario import Scenario
+from farenv.model.starts import common_layout
 
 
 def rates_and_gradient(scenario: Scenario, draw: Draws, x: Array) -> tuple[Array, Array]:

@@ -18,13 +18,13 @@ from scipy.optimize import minimize
 from classical.fast import Searcher
 from classical.search.objective import Problem, evaluate
 from classical.search.restarts import scatter
-from farenv.arrays import Array
-from farenv.channel import with_mmse
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.kernel.packing import pack_designs, unpack_designs
-from farenv.scenario import Scenario
-from farenv.starts import starting_designs
+from farenv.model.arrays import Array
+from farenv.model.channel import with_mmse
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
+from farenv.model.starts import starting_designs
 
 MARGIN = 0.01
 STIFFNESS = 200.0

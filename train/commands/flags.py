@@ -82,7 +82,7 @@ def stored_draws(path: str, args: argparse.Namespace) -> tuple["Scenario", "Draw
     from farenv import InputError, load_draws, load_scenario
     from farenv.files.documents import naming
     from farenv.files.scenarios import parse_settings
-    from farenv.scenario import SAMPLING_KEYS
+    from farenv.model.scenario import SAMPLING_KEYS
 
     stored, draws = load_draws(path)
     scenario = load_scenario(args.scenario or stored, **parse_settings(args.set))

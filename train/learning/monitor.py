@@ -10,11 +10,11 @@ from torch.utils.tensorboard import SummaryWriter
 
 from agents.mix import vary_scenario
 from agents.policy import Policy
-from farenv.designs import Designs
-from farenv.draws import Draws, sample_draws
-from farenv.rendering import render_design
-from farenv.scenario import Scenario
-from farenv.scoring import score
+from farenv.env.rendering import render_design
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, sample_draws
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import score
 from train.learning.config import TrainConfig
 from train.learning.resolving import method_settings
 from train.methods import find_method

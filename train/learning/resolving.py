@@ -8,12 +8,12 @@ import classical
 from agents.mix import largest_scenario
 from agents.settings import ALGORITHMS, DEFAULT_DEMONSTRATIONS, NETWORKS, RECIPES, WARM_RATE_SHARE, Recipe
 from classical.bound import infeasibility_reason
-from farenv.draws import check_count, check_seed, sample_draws
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
 from farenv.errors import InputError, unknown, whole_number
-from farenv.scenario import Scenario
-from farenv.scoring import score
+from farenv.model.draws import check_count, check_seed, sample_draws
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import score
 from train.learning.config import TrainConfig
 from train.methods import Settings, find_method
 from train.studies.running import warn_if_impossible

@@ -12,7 +12,6 @@ from joblib import Parallel, delayed
 
 from agents.models import checked_device
 from agents.policy import load_policy
-from farenv.draws import check_seed, sample_draws
 from farenv.errors import InputError
 from farenv.files.documents import (
     PathLike,
@@ -24,8 +23,9 @@ from farenv.files.documents import (
     write_document,
 )
 from farenv.files.scenarios import ScenarioLike, load_scenario
+from farenv.model.draws import check_seed, sample_draws
+from farenv.model.scenario import Scenario
 from farenv.parallel import count_jobs, exit_without
-from farenv.scenario import Scenario
 from train.learning.config import TrainConfig
 from train.learning.monitor import Validation
 from train.learning.resolving import method_settings, resolve

@@ -25,10 +25,10 @@ from agents.structured import StructuredPPOPolicy
 from agents.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
 from agents.training_env import TrainingVecEnv
 from agents.warm_start import warm_start
-from farenv.arrays import Array
-from farenv.draws import sample_draws
 from farenv.files.documents import write_atomically
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array
+from farenv.model.draws import sample_draws
+from farenv.model.scenario import Scenario
 from train.learning.config import TrainConfig
 from train.learning.monitor import EE, Board, Validation, cached_designs, merit
 from train.learning.resolving import env_options, recipe_of

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 from train.paper.data import MissingData, Results, Studies, round_curves, rounds_to_converge
 from train.paper.experiments import CONVERGENCE_CASES, EXPERIMENTS, READINGS
 from train.paper.verdicts import (

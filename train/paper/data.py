@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 from train.paper.experiments import EXPERIMENTS, READINGS
 from train.studies.results import Outcome, Point, Study
 

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from farenv.relays import RELAYS
+from farenv.model.relays import RELAYS
 from train.paper.data import Results, Studies, round_curves
 from train.paper.experiments import CONVERGENCE_METHODS, EXPERIMENTS, READINGS, VARIABLE_GROUPS
 from train.studies.plots import EE_LABEL, Curve, add_legend, draw_band, line_style, sweep_figure

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farenv.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
 from farenv.files.scenarios import SCENARIOS
-from farenv.relays import RELAYS
-from farenv.scenario import Scenario
+from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
+from farenv.model.relays import RELAYS
+from farenv.model.scenario import Scenario
 from train.methods import Method, Settings, built_in, find_methods
 from train.studies.running import Plan, plan_point
 

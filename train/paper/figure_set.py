@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from farenv.errors import InputError
-from farenv.relays import RELAYS
-from farenv.scenario import Scenario
+from farenv.model.relays import RELAYS
+from farenv.model.scenario import Scenario
 from train.methods import Settings, find_methods
 from train.paper.claims import claim_rows, claims_table
 from train.paper.data import Studies

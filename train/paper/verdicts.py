@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 from train.studies.statistics import Estimate, mean_of, ratio_of
 
 HOLDS, FAILS, UNKNOWN = "holds", "does not hold", "cannot be told"

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from farenv.arrays import Array
 from farenv.errors import InputError
+from farenv.model.arrays import Array
 from train.studies.results import Outcome, Study
 from train.studies.statistics import mean_of
 from train.studies.tables import value_text

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from farenv.files.documents import write_atomically
-from farenv.scenario import Scenario
+from farenv.model.scenario import Scenario
 from train.studies.plots import comparison_figure, image_bytes, study_curves, styled, sweep_figure
 from train.studies.results import STUDY_FILE, Study
 from train.studies.summary import summary_table

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from farenv.arrays import Array
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.errors import InputError
 from farenv.files.documents import PathLike, naming, read_document, write_document
-from farenv.scenario import Scenario
-from farenv.scoring import score
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import score
 
 STUDY_FILE = "results.json"
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from classical.bound import infeasibility_reason, provably_infeasible, upper_bound_mbit_per_j
 from farenv.cache import content_key
-from farenv.designs import Designs
-from farenv.draws import Draws, check_count, sample_draws
 from farenv.errors import InputError
 from farenv.files.documents import PathLike, canonical_mapping, naming
 from farenv.files.scenarios import ScenarioLike, load_scenario
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, check_count, sample_draws
+from farenv.model.scenario import Scenario
+from farenv.model.starts import starting_designs
 from farenv.parallel import count_jobs
-from farenv.scenario import Scenario
-from farenv.starts import starting_designs
 from train.methods import Method, MethodLike, Settings, find_method, find_methods
 from train.studies.folders import STORE, claim_folder
 from train.studies.provenance import provenance

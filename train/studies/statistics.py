@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 
 
 class Estimate(NamedTuple):

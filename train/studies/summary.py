@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from farenv.relays import FAR
+from farenv.model.relays import FAR
 from train.studies.results import Point, Study
 from train.studies.statistics import NO_ESTIMATE, Estimate, mean_of, ratio_of
 from train.studies.tables import Table, duration_text, value_text

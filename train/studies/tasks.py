@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from farenv.cache import cache_folder, code_digest, content_key
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.errors import InputError
 from farenv.files.batches import load_designs, save_designs
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 from farenv.parallel import count_jobs
-from farenv.scenario import Scenario
 from train.methods import Method
 
 _PACKAGES = ("farenv", "classical", "agents")

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farenv.arrays import Array, Batch, adjoint
-from farenv.channel import Channel, build_channel, portions, unit_columns
-from farenv.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
-from farenv.draws import Draws
-from farenv.grids import TOLERANCE_M, smallest_gap
-from farenv.relays import describe_relay
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array, Batch, adjoint
+from farenv.model.channel import Channel, build_channel, portions, unit_columns
+from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
+from farenv.model.draws import Draws
+from farenv.model.grids import TOLERANCE_M, smallest_gap
+from farenv.model.relays import describe_relay
+from farenv.model.scenario import Scenario
 
 RATE_TOLERANCE = 1e-6
 TOLERANCE_W = 1e-9

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from farenv.arrays import Array
-from farenv.designs import ANTENNA_FIELDS, Designs
-from farenv.draws import Draws
-from farenv.scenario import Scenario
-from farenv.scoring import score
+from farenv.model.arrays import Array
+from farenv.model.designs import ANTENNA_FIELDS, Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import score
 
 _TITLES = ("Users (a region each)", "FAR-U", "FAR-B", "BS")
 _COLOURS = ("#009E73", "#0072B2", "#D55E00", "#555555")

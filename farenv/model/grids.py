@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from farenv.arrays import Array
+from farenv.model.arrays import Array
 
 TOLERANCE_M = 1e-9
 

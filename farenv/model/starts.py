@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from farenv.channel import with_mmse
-from farenv.designs import Designs
-from farenv.draws import Draws
 from farenv.errors import InputError
-from farenv.grids import centred_grid
-from farenv.relays import FAR
-from farenv.scenario import Scenario
-from farenv.scoring import broken_limits
+from farenv.model.channel import with_mmse
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.grids import centred_grid
+from farenv.model.relays import FAR
+from farenv.model.scenario import Scenario
+from farenv.model.scoring import broken_limits
 
 
 def grid_layout(scenario: Scenario, count: int, pitch_wavelengths: float) -> Designs:

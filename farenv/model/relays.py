@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from farenv.errors import unknown
-from farenv.scenario import Scenario
-from farenv.units import dbm_to_w
+from farenv.model.scenario import Scenario
+from farenv.model.units import dbm_to_w
 
 FAR = "far"
 RELAYS = (FAR, "sris", "sris-passive", "afr", "afr-amplifying")

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from farenv.arrays import COMPLEX_FIELDS, Array, Batch, Shapes, refuse_rows
 from farenv.errors import InputError, unknown, whole_number
-from farenv.scenario import Scenario
+from farenv.model.arrays import COMPLEX_FIELDS, Array, Batch, Shapes, refuse_rows
+from farenv.model.scenario import Scenario
 
 STREAMS = ("test", "validation", "training")
 MAX_DRAWS = 1_000_000

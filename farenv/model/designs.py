@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from farenv.arrays import Array, Batch, Shapes
 from farenv.errors import InputError
-from farenv.relays import FAR, describe_relay
-from farenv.scenario import Scenario
+from farenv.model.arrays import Array, Batch, Shapes
+from farenv.model.relays import FAR, describe_relay
+from farenv.model.scenario import Scenario
 
 ORIGIN_FIELDS = ("relay_in_origin_m", "relay_out_origin_m")
 ANTENNA_FIELDS = ("user_antennas_m", "relay_in_antennas_m", "relay_out_antennas_m", "bs_antennas_m")

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farenv.arrays import Array
 from farenv.errors import InputError, unknown
-from farenv.grids import TOLERANCE_M, densest_layout
-from farenv.units import dbm_to_w, parse_quantity
+from farenv.model.arrays import Array
+from farenv.model.grids import TOLERANCE_M, densest_layout
+from farenv.model.units import dbm_to_w, parse_quantity
 
 SPEED_OF_LIGHT_M_PER_S = 299792458.0
 VACUUM_PERMITTIVITY_F_PER_M = 8.8541878128e-12

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from farenv.arrays import Array, adjoint
-from farenv.designs import Designs
-from farenv.draws import Draws
-from farenv.relays import FAR, describe_relay
-from farenv.scenario import Scenario, rician_weights
+from farenv.model.arrays import Array, adjoint
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.relays import FAR, describe_relay
+from farenv.model.scenario import Scenario, rician_weights
 
 _ENTRIES_AT_ONCE = 2048
 

@@ -1,0 +1,1 @@
+"""The physics in readable numpy: scenarios, draws, channels, designs and their scores."""

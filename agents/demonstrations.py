@@ -60,10 +60,10 @@ def join_demonstrations(parts: list[Demonstrations]) -> Demonstrations:
 def _improver(name: str, scenario: Scenario, draw: Draws, x: Array) -> Teacher:
     """From a design vector to the optimiser's next one."""
     if name == "fast":
-        from classical.fast import Searcher
+        from classical.search.fast import Searcher
 
         return Searcher(scenario).stepper(draw, x, FAST_ITERATIONS)
-    from classical.algorithm4 import sca_stepper
+    from classical.alternating.algorithm4 import sca_stepper
 
     return sca_stepper(scenario, draw)
 

@@ -4,15 +4,15 @@ from farenv.lazy import lazy_names
 
 _MODULES = {
     "provably_infeasible": "bound",
-    "run_algorithm1": "algorithm4",
-    "run_algorithm2": "algorithm4",
-    "run_algorithm3": "algorithm4",
-    "run_algorithm4": "algorithm4",
-    "solve_baseline": "baselines",
-    "solve_fast": "fast",
-    "solve_fixed": "simple",
-    "solve_power_control": "power_control",
-    "solve_random": "simple",
+    "run_algorithm1": "alternating.algorithm4",
+    "run_algorithm2": "alternating.algorithm4",
+    "run_algorithm3": "alternating.algorithm4",
+    "run_algorithm4": "alternating.algorithm4",
+    "solve_baseline": "baselines.relays",
+    "solve_fast": "search.fast",
+    "solve_fixed": "baselines.simple",
+    "solve_power_control": "alternating.power_control",
+    "solve_random": "baselines.simple",
     "upper_bound_mbit_per_j": "bound",
 }
 __all__ = list(_MODULES)

@@ -106,7 +106,7 @@ def _fast(name: str, effort: str, settings: Settings) -> Method:
 
 
 def _check_convex_size(scenario: Scenario) -> None:
-    from classical.algorithm4 import check_size
+    from classical.alternating.algorithm4 import check_size
 
     check_size(scenario)
 

@@ -3,7 +3,7 @@ import pytest
 
 import classical
 import farenv
-from classical.fast import Searcher
+from classical.search.fast import Searcher
 from classical.search.objective import evaluate
 from farenv.model.relays import RELAYS, describe_relay
 from tests.cases import REFERENCE, assert_same, finite_differences, mmse_scores, random_x, sized

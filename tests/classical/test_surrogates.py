@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import farenv
-from classical.algorithm1 import placement_problem, placement_values
-from classical.antenna_moves import antennas, cut_values
-from classical.held_step import HeldMover, held_values
-from classical.iterate import Iterate, sinrs
-from classical.joint_step import joint_problem, joint_values
-from classical.mmse_step import MmseMover
-from classical.phase_bounds import expand
-from classical.power_step import power_problem, power_values
+from classical.alternating.algorithm1 import placement_problem, placement_values
+from classical.alternating.antenna_moves import antennas, cut_values
+from classical.alternating.held_step import HeldMover, held_values
+from classical.alternating.iterate import Iterate, sinrs
+from classical.alternating.joint_step import joint_problem, joint_values
+from classical.alternating.mmse_step import MmseMover
+from classical.alternating.phase_bounds import expand
+from classical.alternating.power_step import power_problem, power_values
 from farenv.model.grids import smallest_gap
 from tests.cases import finite_differences, mmse_scores, sized
 

@@ -19,7 +19,7 @@ RETURNED = [
     "agents.policy.Policy",
     "train.studies.results.Study",
     "train.learning.runs.Run",
-    "classical.power_control.PowerControl",
+    "classical.alternating.power_control.PowerControl",
     "farenv.env.single.FluidRelayEnv",
     "farenv.env.vector.FluidRelayVectorEnv",
 ]

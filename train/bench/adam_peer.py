@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from agents.models import one_thread
-from classical.fast import Searcher
+from classical.search.fast import Searcher
 from farenv.kernel.packing import variable_slices
 from farenv.model.channel import wave_vectors
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from scipy.optimize import minimize
 
-from classical.fast import Searcher
+from classical.search.fast import Searcher
 from classical.search.objective import Problem, evaluate
 from classical.search.restarts import scatter
 from farenv.kernel.packing import pack_designs, unpack_designs

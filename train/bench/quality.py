@@ -7,7 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from classical.power_control import solve_power_control
+from classical.alternating.power_control import solve_power_control
 from farenv import InputError, load_designs, load_draws, score
 from farenv.files.documents import decode, naming, parse_json, read_bytes, required
 from farenv.files.entries import entry_list, real_array

@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from classical.algorithm4 import run_algorithm4
-from classical.fast import EFFORTS, Searcher
+from classical.alternating.algorithm4 import run_algorithm4
+from classical.search.fast import EFFORTS, Searcher
 from farenv import Designs, Draws, Scenario, sample_draws, score, starting_designs
 from train.bench.adam_peer import solve_adam
 from train.bench.peer_solvers import solve_cma, solve_lbfgsb

@@ -9,9 +9,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from classical.algorithm4 import run_algorithm4
+from classical.alternating.algorithm4 import run_algorithm4
 from classical.bound import upper_bound_mbit_per_j
-from classical.fast import solve_fast
+from classical.search.fast import solve_fast
 from farenv import Scenario, sample_draws
 from train.bench.numpy_env import NumpyEnv
 from train.bench.request import Measured, Request

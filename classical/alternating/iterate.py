@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from classical.convex import SolverFailure
+from classical.alternating.convex import SolverFailure
 from farenv.kernel.packing import (
     SILENT,
     new_workspace,

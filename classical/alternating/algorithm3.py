@@ -1,8 +1,8 @@
 """Algorithm 3: powers and combiners, by Dinkelbach's method with SCA."""
 
-from classical.iterate import Iterate
-from classical.joint_step import step_jointly
-from classical.power_step import step_powers
+from classical.alternating.iterate import Iterate
+from classical.alternating.joint_step import step_jointly
+from classical.alternating.power_step import step_powers
 from farenv.model.scoring import combined_gains
 
 TOLERANCE = 1e-5

@@ -10,8 +10,8 @@ from functools import cache
 import cvxpy as cp
 import numpy as np
 
-from classical.convex import Subproblem, sinr_surrogate, sinr_values, solution
-from classical.iterate import Iterate
+from classical.alternating.convex import Subproblem, sinr_surrogate, sinr_values, solution
+from classical.alternating.iterate import Iterate
 from farenv.model.arrays import Array, adjoint
 from farenv.model.channel import interference_whitener, unit_columns
 

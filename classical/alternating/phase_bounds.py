@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from classical.antenna_moves import Antenna
-from classical.iterate import Iterate
+from classical.alternating.antenna_moves import Antenna
+from classical.alternating.iterate import Iterate
 from farenv.model.arrays import Array
 from farenv.model.channel import unit_columns, wall_offsets_m, wave_vectors
 from farenv.model.designs import Designs

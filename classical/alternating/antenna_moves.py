@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from classical.convex import Subproblem
-from classical.iterate import Iterate
+from classical.alternating.convex import Subproblem
+from classical.alternating.iterate import Iterate
 from farenv.model.arrays import Array
 from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.scenario import Scenario

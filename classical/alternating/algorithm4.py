@@ -11,16 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from classical.algorithm1 import place_regions, placement_problem
-from classical.algorithm2 import Mover, place_antennas
-from classical.algorithm3 import control_power
+from classical.alternating.algorithm1 import place_regions, placement_problem
+from classical.alternating.algorithm2 import Mover, place_antennas
+from classical.alternating.algorithm3 import control_power
+from classical.alternating.feasibility import reach_floors
+from classical.alternating.held_step import HeldMover
+from classical.alternating.iterate import Iterate
+from classical.alternating.joint_step import joint_problem
+from classical.alternating.mmse_step import MmseMover
+from classical.alternating.power_step import power_problem
 from classical.bound import provably_infeasible
-from classical.feasibility import reach_floors
-from classical.held_step import HeldMover
-from classical.iterate import Iterate
-from classical.joint_step import joint_problem
-from classical.mmse_step import MmseMover
-from classical.power_step import power_problem
 from farenv.errors import InputError, unknown, whole_number
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs

@@ -10,7 +10,7 @@ from functools import cache
 import cvxpy as cp
 import numpy as np
 
-from classical.convex import Subproblem, solution
+from classical.alternating.convex import Subproblem, solution
 from farenv.model.arrays import Array
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from classical.convex import SolverFailure
-from classical.iterate import sinrs
-from classical.power_step import step_powers
+from classical.alternating.convex import SolverFailure
+from classical.alternating.iterate import sinrs
+from classical.alternating.power_step import step_powers
 from farenv.errors import InputError, whole_number
 from farenv.model.arrays import Array
 from farenv.model.draws import check_seed

@@ -15,9 +15,9 @@ from functools import cache
 import cvxpy as cp
 import numpy as np
 
-from classical.antenna_moves import Antenna, antennas, count_cuts, cut_constraint, cut_values
-from classical.convex import Subproblem, solution
-from classical.iterate import Iterate
+from classical.alternating.antenna_moves import Antenna, antennas, count_cuts, cut_constraint, cut_values
+from classical.alternating.convex import Subproblem, solution
+from classical.alternating.iterate import Iterate
 from farenv.model.arrays import Array
 
 TRIES = 4

@@ -5,10 +5,10 @@ from functools import cache
 import cvxpy as cp
 import numpy as np
 
-from classical.antenna_moves import Antenna, count_cuts, cut_constraint, cut_values
-from classical.convex import Subproblem, sinr_surrogate, sinr_values, solution
-from classical.iterate import Iterate
-from classical.phase_bounds import expand
+from classical.alternating.antenna_moves import Antenna, count_cuts, cut_constraint, cut_values
+from classical.alternating.convex import Subproblem, sinr_surrogate, sinr_values, solution
+from classical.alternating.iterate import Iterate
+from classical.alternating.phase_bounds import expand
 from farenv.model.arrays import Array
 
 

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from classical.antenna_moves import antennas
-from classical.held_step import HeldMover
-from classical.mmse_step import MmseMover
+from classical.alternating.antenna_moves import antennas
+from classical.alternating.held_step import HeldMover
+from classical.alternating.mmse_step import MmseMover
 
 TOLERANCE = 1e-4
 Mover = HeldMover | MmseMover

@@ -1,0 +1,1 @@
+"""What the optimisers are measured against: simple layouts and other relays."""

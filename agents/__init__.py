@@ -4,8 +4,8 @@ from farenv.lazy import lazy_names
 
 _MODULES = {
     "FluidRelayVecEnv": "vec_env",
-    "load_policy": "policy",
-    "solve_gradient": "gradient",
+    "load_policy": "policies.policy",
+    "solve_gradient": "rules.gradient",
     "solve_with_agent": "playing",
 }
 __all__ = list(_MODULES)

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import farenv
-from agents import evolution
-from agents.networks import ActionNetwork
+from agents.learning import evolution
+from agents.networks.branches import ActionNetwork
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 

@@ -8,11 +8,11 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import agents
 import farenv
-from agents.mix import largest_scenario, vary_scenario
-from agents.models import build_model
-from agents.settings import RECIPES
-from agents.tokens import ABSENT
-from agents.training_env import TrainingVecEnv, embedding
+from agents.learning.mix import largest_scenario, vary_scenario
+from agents.learning.models import build_model
+from agents.learning.settings import RECIPES
+from agents.learning.training_env import TrainingVecEnv, embedding
+from agents.networks.tokens import ABSENT
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions

@@ -11,9 +11,9 @@ from stable_baselines3 import PPO
 
 import agents
 import farenv
-from agents import demonstrations
-from agents.policy import SHIPPED_POLICY
-from agents.tensor_files import read_tensors, write_tensors
+from agents.learning import demonstrations
+from agents.policies.policy import SHIPPED_POLICY
+from agents.policies.tensor_files import read_tensors, write_tensors
 from farenv.env.options import EnvOptions
 from tests.cases import REFERENCE, sized
 

@@ -16,7 +16,7 @@ from train.methods import METHODS
 RELEASED = ROOT / "tests" / "data" / "api.txt"
 # Public classes that users receive and do not import.
 RETURNED = [
-    "agents.policy.Policy",
+    "agents.policies.policy.Policy",
     "train.studies.results.Study",
     "train.learning.runs.Run",
     "classical.alternating.power_control.PowerControl",

@@ -12,8 +12,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 import farenv
 import train
-from agents import training_env
-from agents.tensor_files import read_tensors
+from agents.learning import training_env
+from agents.policies.tensor_files import read_tensors
 from tests.cases import sized
 from train.learning import monitor, runs, trainer
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.models import one_thread
+from agents.learning.models import one_thread
 from classical.search.fast import Searcher
 from farenv.kernel.packing import variable_slices
 from farenv.model.channel import wave_vectors

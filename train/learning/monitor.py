@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
-from agents.mix import vary_scenario
-from agents.policy import Policy
+from agents.learning.mix import vary_scenario
+from agents.policies.policy import Policy
 from farenv.env.rendering import render_design
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws

@@ -5,8 +5,15 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 import classical
-from agents.mix import largest_scenario
-from agents.settings import ALGORITHMS, DEFAULT_DEMONSTRATIONS, NETWORKS, RECIPES, WARM_RATE_SHARE, Recipe
+from agents.learning.mix import largest_scenario
+from agents.learning.settings import (
+    ALGORITHMS,
+    DEFAULT_DEMONSTRATIONS,
+    NETWORKS,
+    RECIPES,
+    WARM_RATE_SHARE,
+    Recipe,
+)
 from classical.bound import infeasibility_reason
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions

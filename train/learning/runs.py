@@ -10,8 +10,8 @@ import numpy as np
 from filelock import FileLock, Timeout
 from joblib import Parallel, delayed
 
-from agents.models import checked_device
-from agents.policy import load_policy
+from agents.learning.models import checked_device
+from agents.policies.policy import load_policy
 from farenv.errors import InputError
 from farenv.files.documents import (
     PathLike,

@@ -15,16 +15,16 @@ import numpy as np
 from stable_baselines3.common.utils import ConstantSchedule
 from tqdm import tqdm
 
-from agents.checkpoints import capture, restore
-from agents.demonstrations import Lesson
-from agents.evolution import POPULATION, RATE, evolve
-from agents.mix import largest_scenario, vary_scenario
-from agents.models import build_model, get_weights, one_thread
-from agents.policy import POLICY_FILE, Policy
-from agents.structured import StructuredPPOPolicy
-from agents.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
-from agents.training_env import TrainingVecEnv
-from agents.warm_start import warm_start
+from agents.learning.checkpoints import capture, restore
+from agents.learning.demonstrations import Lesson
+from agents.learning.evolution import POPULATION, RATE, evolve
+from agents.learning.mix import largest_scenario, vary_scenario
+from agents.learning.models import build_model, get_weights, one_thread
+from agents.learning.training_env import TrainingVecEnv
+from agents.learning.warm_start import warm_start
+from agents.networks.structured import StructuredPPOPolicy
+from agents.policies.policy import POLICY_FILE, Policy
+from agents.policies.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
 from farenv.files.documents import write_atomically
 from farenv.model.arrays import Array
 from farenv.model.draws import sample_draws

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.gradient import tightness
+from agents.rules.gradient import tightness
 from farenv.env.layout import MOVE_WAVELENGTHS, Layout
 from farenv.kernel import observing
 from farenv.kernel.floors import FLOOR_FEATURES

@@ -14,10 +14,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from agents.gradient import tuned_rule
-from agents.policy import Policy
-from agents.tensor_files import read_tensors, write_tensors
-from agents.training_env import training_rewards
+from agents.learning.training_env import training_rewards
+from agents.policies.policy import Policy
+from agents.policies.tensor_files import read_tensors, write_tensors
+from agents.rules.gradient import tuned_rule
 from farenv.cache import cache_folder, code_digest, content_key
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions

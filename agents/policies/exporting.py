@@ -4,10 +4,10 @@ import io
 
 from stable_baselines3 import PPO
 
-from agents.models import build_model, set_weights
-from agents.policy import Policy
-from agents.settings import RECIPES
-from agents.training_env import TrainingVecEnv
+from agents.learning.models import build_model, set_weights
+from agents.learning.settings import RECIPES
+from agents.learning.training_env import TrainingVecEnv
+from agents.policies.policy import Policy
 from farenv.files.documents import PathLike, write_atomically
 
 

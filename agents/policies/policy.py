@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from agents.learning.settings import ALGORITHMS, NETWORKS
 from agents.playing import Act, play
-from agents.settings import ALGORITHMS, NETWORKS
-from agents.tensor_files import read_tensors, write_tensors
+from agents.policies.tensor_files import read_tensors, write_tensors
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
 from farenv.errors import InputError
@@ -20,7 +20,7 @@ from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 
 POLICY_FILE = "policy.safetensors"
-SHIPPED_POLICY = Path(__file__).parent / "shipped" / POLICY_FILE
+SHIPPED_POLICY = Path(__file__).parents[1] / "shipped" / POLICY_FILE
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Policy:
 
     def actor(self, scenario: Scenario, **options: Any) -> Act:
         """The deterministic map from observations to actions in an environment with these options."""
-        from agents.models import build_network, one_thread
+        from agents.learning.models import build_network, one_thread
 
         self.check(scenario)
         chosen = EnvOptions.named(asdict(self.options) | options)
@@ -90,7 +90,7 @@ class Policy:
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an ordinary SB3 model, for `PPO.load` or `SAC.load`."""
-        from agents.exporting import write_sb3_model
+        from agents.policies.exporting import write_sb3_model
 
         check_target(path, overwrite)
         write_sb3_model(path, self)

@@ -26,7 +26,7 @@ from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 
-SETTINGS_FILE = Path(__file__).parent / "shipped" / "gradient.json"
+SETTINGS_FILE = Path(__file__).parents[1] / "shipped" / "gradient.json"
 GROUPS = {
     "origins": ("relay_in_origin_m", "relay_out_origin_m"),
     "relay": ("relay_in_antennas_m", "relay_out_antennas_m"),

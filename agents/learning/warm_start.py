@@ -9,11 +9,11 @@ from stable_baselines3 import SAC
 from torch import Tensor
 from tqdm import trange
 
-from agents.demonstrations import Demonstrations, Lesson, demonstrate, join_demonstrations
-from agents.models import Model, get_weights
-from agents.policy import Policy
-from agents.tokens import ABSENT
-from agents.training_env import TrainingVecEnv, embedding
+from agents.learning.demonstrations import Demonstrations, Lesson, demonstrate, join_demonstrations
+from agents.learning.models import Model, get_weights
+from agents.learning.training_env import TrainingVecEnv, embedding
+from agents.networks.tokens import ABSENT
+from agents.policies.policy import Policy
 from farenv.env.layout import Layout
 from farenv.model.arrays import Array
 from farenv.model.scenario import Scenario

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.tokens import ABSENT
+from agents.networks.tokens import ABSENT
 from agents.vec_env import LockstepVecEnv
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from agents import tokens as sizes
-from agents.tokens import Group, Tokens
+from agents.networks import tokens as sizes
+from agents.networks.tokens import Group, Tokens
 from farenv.kernel.observing import EPISODE_FEATURES
 
 WIDTH = 32

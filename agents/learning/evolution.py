@@ -13,8 +13,8 @@ import torch
 from scipy.stats import rankdata
 from torch import Tensor
 
-from agents.networks import ActionNetwork, Head
-from agents.tokens import Tokeniser
+from agents.networks.branches import ActionNetwork, Head
+from agents.networks.tokens import Tokeniser
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.model.arrays import Array

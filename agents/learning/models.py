@@ -12,9 +12,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.sac.policies import SACPolicy
 
-from agents.settings import Recipe
-from agents.structured import StructuredPPOPolicy, StructuredSACPolicy
-from agents.training_env import TrainingVecEnv
+from agents.learning.settings import Recipe
+from agents.learning.training_env import TrainingVecEnv
+from agents.networks.structured import StructuredPPOPolicy, StructuredSACPolicy
 from farenv.env.layout import Layout
 from farenv.errors import InputError
 from farenv.model.arrays import Array

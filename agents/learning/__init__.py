@@ -1,0 +1,1 @@
+"""Ways of learning: PPO, SAC, cloning and evolution strategies."""

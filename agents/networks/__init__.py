@@ -1,0 +1,1 @@
+"""The structured networks, and the tokens that they read."""

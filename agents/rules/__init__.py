@@ -1,0 +1,1 @@
+"""Hand-made rules: the controls that a policy is measured against."""

@@ -93,7 +93,7 @@ class Policy:
         from agents.policies.exporting import write_sb3_model
 
         check_target(path, overwrite)
-        write_sb3_model(path, self)
+        write_sb3_model(path, self.algorithm, self.network, self.scenario, self.options, self.weights)
 
 
 def load_policy(source: PathLike | None = None) -> Policy:

@@ -27,7 +27,7 @@ from train.paper.verdicts import (
     rises,
     together,
 )
-from train.studies.results import Outcome
+from train.studies.points import Outcome
 from train.studies.tables import Table
 
 SCHEMES = (None, "sris", "afr")  # None is the FAR

@@ -6,7 +6,8 @@ import numpy as np
 
 from farenv.model.arrays import Array
 from train.paper.experiments import EXPERIMENTS, READINGS
-from train.studies.results import Outcome, Point, Study
+from train.studies.points import Outcome, Point
+from train.studies.results import Study
 
 Studies = dict[tuple[str, str], Study]
 

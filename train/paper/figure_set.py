@@ -86,7 +86,7 @@ def _summary(studies: Studies, name: str) -> tuple[Table, list[dict[str, Any]]]:
     if name in EXPERIMENTS:
         xs = [EXPERIMENTS[name].x_of(point.scenario) for point in points for _ in merged.methods]
         rows = [{EXPERIMENTS[name].x_label: x} | row for x, row in zip(xs, rows, strict=True)]
-    return summary_table(merged), rows
+    return summary_table(merged.methods, merged.points), rows
 
 
 def redraw_figures(folder: Path, style: str | None = None) -> Table:

@@ -15,7 +15,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from farenv.errors import InputError
 from farenv.model.arrays import Array
-from train.studies.results import Outcome, Study
+from train.studies.points import Outcome
+from train.studies.results import Study
 from train.studies.statistics import mean_of
 from train.studies.tables import value_text
 

@@ -88,7 +88,7 @@ def per_draw_rows(study: Study) -> list[dict[str, Any]]:
 def write_study(folder: Path, study: Study, style: str | None = None) -> None:
     """Write all files of a comparison or a sweep."""
     study.save(folder / STUDY_FILE)
-    name, table = "sweep" if study.varied else "comparison", summary_table(study)
+    name, table = "sweep" if study.varied else "comparison", summary_table(study.methods, study.points)
     write_table(folder, name, table, study.rows())
     write_atomically(folder / "draws.csv", csv_text(per_draw_rows(study)))
     with styled(style):

@@ -1,6 +1,6 @@
 """What a comparison or a sweep measured, draw by draw, and its file."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -8,50 +8,11 @@ import numpy as np
 
 from farenv.errors import InputError
 from farenv.files.documents import PathLike, naming, read_document, write_document
-from farenv.model.arrays import Array
-from farenv.model.designs import Designs
-from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
-from farenv.model.scoring import score
+from train.studies.points import Outcome, Point
+from train.studies.summary import summary_rows, summary_table
 
 STUDY_FILE = "results.json"
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """One method on D draws."""
-
-    ee_mbit_per_j: Array  # [D], 0 where infeasible
-    feasible: Array  # [D]
-    seconds: Array  # [D]
-    relay: str
-    solver_failures: int
-    history_mbit_per_j: list[list[float]]  # for each draw, or empty
-
-    @classmethod
-    def of(cls, scenario: Scenario, draws: Draws, designs: Designs) -> "Outcome":
-        """The designs, scored afresh."""
-        scores = score(scenario, draws, designs)
-        return cls(
-            scores.counted_ee_mbit_per_j,
-            scores.feasible,
-            np.asarray(designs.seconds),
-            designs.relay,
-            (designs.status or ()).count("solver failure"),
-            [history.tolist() for history in designs.history_mbit_per_j or ()],
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """All methods in one scenario. A method that failed is in `errors` instead of `outcomes`."""
-
-    values: dict[str, Any]  # of the varied keys
-    scenario: Scenario
-    bound_mbit_per_j: Array  # [D], for the FAR; 0 where provably infeasible
-    provably_infeasible: Array  # [D]
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
-    errors: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +30,10 @@ class Study:
 
     def rows(self) -> list[dict[str, Any]]:
         """The summary, one row for each point and method, as in the CSV file."""
-        from train.studies.summary import summary_rows
-
-        return summary_rows(self)
+        return summary_rows(self.methods, self.points)
 
     def __str__(self) -> str:
-        from train.studies.summary import summary_table
-
-        return summary_table(self).text()
+        return summary_table(self.methods, self.points).text()
 
     def save(self, path: PathLike) -> None:
         """Write the study's file."""

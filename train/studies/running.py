@@ -21,8 +21,9 @@ from farenv.model.starts import starting_designs
 from farenv.parallel import count_jobs
 from train.methods import Method, MethodLike, Settings, find_method, find_methods
 from train.studies.folders import STORE, claim_folder
+from train.studies.points import Outcome, Point
 from train.studies.provenance import provenance
-from train.studies.results import Outcome, Point, Study
+from train.studies.results import Study
 from train.studies.tables import value_text
 from train.studies.tasks import Failure, Task, run_tasks
 

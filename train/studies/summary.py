@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from farenv.model.relays import FAR
-from train.studies.results import Point, Study
+from train.studies.points import Point
 from train.studies.statistics import NO_ESTIMATE, Estimate, mean_of, ratio_of
 from train.studies.tables import Table, duration_text, value_text
 
 
-def reference_method(study: Study) -> str:
+def reference_method(methods: list[str]) -> str:
     """What ratios refer to: `sca` if it is there, or else the first method."""
-    return "sca" if "sca" in study.methods else study.methods[0]
+    return "sca" if "sca" in methods else methods[0]
 
 
 def _row(point: Point, name: str, reference: str) -> dict[str, Any]:
@@ -47,30 +47,25 @@ def _row(point: Point, name: str, reference: str) -> dict[str, Any]:
     }
 
 
-def summary_rows(study: Study) -> list[dict[str, Any]]:
+def summary_rows(methods: list[str], points: list[Point]) -> list[dict[str, Any]]:
     """One row for each point and method that was tried there."""
-    reference = reference_method(study)
-    return [
-        _row(p, name, reference)
-        for p in study.points
-        for name in study.methods
-        if name in p.outcomes | p.errors
-    ]
+    reference = reference_method(methods)
+    return [_row(p, name, reference) for p in points for name in methods if name in p.outcomes | p.errors]
 
 
 def _share(value: float) -> str:
     return "n/a" if math.isnan(value) else f"{value:.1%}"
 
 
-def summary_table(study: Study) -> Table:
+def summary_table(methods: list[str], points: list[Point]) -> Table:
     """The summary; the two kinds of infeasibility get columns when any draw is infeasible."""
-    rows, reference = summary_rows(study), reference_method(study)
+    rows, reference, varied = summary_rows(methods, points), reference_method(methods), list(points[0].values)
     shares = {"of bound": "share_of_bound", "feasible": "feasible_share"}
     if any(row["feasible_share"] < 1 for row in rows):
         shares |= {"provably infeasible": "provably_infeasible_share", "none found": "none_found_share"}
     cells, notes = [], []
     for row in rows:
-        labels = [*(value_text(row[key]) for key in study.varied), row["method"]]
+        labels = [*(value_text(row[key]) for key in varied), row["method"]]
         ee = Estimate(row["ee_mbit_per_j"], row["ee_margin_mbit_per_j"])
         ratio = Estimate(row[f"ratio_to_{reference}"], row["ratio_margin"])
         figures = [ee.text(), ratio.text(".3f"), *(_share(row[key]) for key in shares.values())]
@@ -82,8 +77,8 @@ def summary_table(study: Study) -> Table:
                 f"{', '.join(labels)}: a solver failed in {row['solver_failures']} draw(s); "
                 "the last good design counts."
             )
-    header = [*study.varied, "method", "EE (Mbit/J)", f"ratio to {reference}", *shares, "time/draw"]
+    header = [*varied, "method", "EE (Mbit/J)", f"ratio to {reference}", *shares, "time/draw"]
     legend = (
         f"Means over {rows[0]['draws']} shared draws, ± 95% interval. An infeasible design counts as EE 0."
     )
-    return Table(header, cells, len(study.varied) + 1, (legend, *notes))
+    return Table(header, cells, len(varied) + 1, (legend, *notes))

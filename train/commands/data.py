@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import TYPE_CHECKING, Any
 
-from train.commands.flags import METHOD_HELP, add_command, chosen_scenario, stored_draws
+from train.commands.flags import METHOD_HELP, add_command, chosen_scenario, count, stored_draws
 
 if TYPE_CHECKING:
     from farenv import Scores
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def register(commands: Any) -> None:
     """Add the commands."""
     parser = add_command(commands, "draw", draw, "scenario", "set", "seed", "jobs", "overwrite")
-    parser.add_argument("--draws", type=int, default=32, help="how many (default: 32)")
+    parser.add_argument("--draws", type=count, default=32, help="how many (default: 32)")
     parser.add_argument("--stream", default="test", help="test (the default), validation or training")
     parser.add_argument("--out", required=True, metavar="FILE", help="a .json or .mat file")
 

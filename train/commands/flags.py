@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,6 +12,19 @@ METHOD_HELP = (
     "fixed, random, paper, sca, fast, fast-low, fast-high, gradient, policy, sris, sris-passive, afr, "
     "afr-amplifying, a run folder, FILE.py:FUNCTION, or a chain such as policy+sca"
 )
+
+
+def count(text: str) -> int:
+    """The argparse type of every whole number: 100000, 100_000, 1e5 and 2.5e6 are understood."""
+    try:
+        number = Decimal(text)
+        if number.adjusted() < 30 and number == int(number):
+            return int(number)
+    except (ArithmeticError, ValueError):
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
 _FLAGS: dict[str, dict[str, Any]] = {
     "scenario": {
         "metavar": "NAME|FILE.toml",
@@ -23,13 +37,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": 'change a scenario key, as in "bandwidth_hz=20 MHz"; repeatable',
     },
     "seed": {
-        "type": int,
+        "type": count,
         "default": 0,
         "help": "seed of the draws and of methods that use chance (default: 0)",
     },
     "effort": {"default": "default", "help": "of fast and the baselines: low, default or high"},
-    "steps": {"type": int, "default": 32, "help": "steps of gradient, and layouts of random (default: 32)"},
-    "jobs": {"type": int, "help": "cores to use (default: all)"},
+    "steps": {"type": count, "default": 32, "help": "steps of gradient, and layouts of random (default: 32)"},
+    "jobs": {"type": count, "help": "cores to use (default: all)"},
     "overwrite": {"action": "store_true", "help": "replace the output file if it exists"},
     "scheduler": {"metavar": "ADDRESS", "help": "solve on the Dask cluster with this scheduler"},
     "quick": {"action": "store_true", "help": "a small, rough version"},

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from train.commands.flags import add_command, add_methods, chosen_scenario, method_names, stored_draws
+from train.commands.flags import add_command, add_methods, chosen_scenario, count, method_names, stored_draws
 
 if TYPE_CHECKING:
     from train.studies.results import Study
@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
         "--vary", action="append", required=True, metavar="KEY=A,B,C", help="repeat it for a grid"
     )
     add_methods(parser, "fast")
-    parser.add_argument("--draws", type=int, default=32, help="at each point (default: 32)")
+    parser.add_argument("--draws", type=count, default=32, help="at each point (default: 32)")
     parser.add_argument(
         "--out", metavar="FOLDER", help="default: results/sweep-KEY; the same command resumes there"
     )
@@ -43,7 +43,9 @@ def register(commands: Any) -> None:
         metavar="RUN",
         help="overlay a run's policy, or the shipped one",
     )
-    parser.add_argument("--draws", type=int, help="at each point of a sweep (default: 30, or 3 with --quick)")
+    parser.add_argument(
+        "--draws", type=count, help="at each point of a sweep (default: 30, or 3 with --quick)"
+    )
     parser.add_argument(
         "--out", metavar="FOLDER", help="default: results/figures; the same command resumes there"
     )
@@ -67,7 +69,7 @@ def register(commands: Any) -> None:
     )
     add_methods(parser, "for `quality`: fast at each effort, sca, paper, gradient, policy")
     parser.add_argument(
-        "--jobs", type=int, default=1, help="cores for `quality` and `power` (default: 1, for clean times)"
+        "--jobs", type=count, default=1, help="cores for `quality` and `power` (default: 1, for clean times)"
     )
     parser.add_argument("--out", metavar="FOLDER", help="default: results/bench-N")
 

@@ -25,13 +25,26 @@ def claim_folder(out: PathLike, request: str | None) -> Path:
         raise InputError(f"{folder} holds other files; give a new or empty folder as --out")
     results = [path for path in present if path.name not in (STORE, _MARKER)]
     if results and (request is None or read_document(marker, "request").get("key") != request):
-        earlier = unused_folder(folder, "earlier")
-        earlier.mkdir()
+        earlier = new_folder(folder, "earlier")
         for path in results:
             path.rename(earlier / path.name)
         _log.warning("%s held the results of another request; they are now in %s", folder, earlier)
     write_document(marker, "request", {"key": request})
     return folder
+
+
+def new_folder(parent: PathLike, stem: str) -> Path:
+    """Create `parent/stem-N` for the first N that is free. No two callers get the same folder."""
+    check_target(Path(parent, stem, _MARKER), overwrite=True)
+    Path(parent).mkdir(parents=True, exist_ok=True)
+    number = 1
+    while True:
+        try:
+            (folder := Path(parent, f"{stem}-{number}")).mkdir()
+        except FileExistsError:
+            number += 1
+        else:
+            return folder
 
 
 def unused_folder(parent: PathLike, stem: str) -> Path:

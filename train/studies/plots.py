@@ -1,67 +1,20 @@
 """Figures of comparisons and sweeps. They are drawn without pyplot, so they need no screen."""
 
 import io
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import matplotlib as mpl
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from farenv.errors import InputError
 from farenv.model.arrays import Array
 from train.studies.points import Outcome
 from train.studies.results import Study
 from train.studies.statistics import mean_of
+from train.studies.style import EE_LABEL, add_legend, line_style, literal, styled  # noqa: F401
 from train.studies.tables import value_text
-
-# Okabe and Ito's colours, which stay apart for colour-blind readers; markers keep curves apart in grey.
-_COLOURS = [
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#000000",
-    "#888888",
-    "#7B3294",
-    "#8C510A",
-]
-MARKERS = "os^Dv<>PX*"
-EE_LABEL = "EE (Mbit/J)"
-_STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": cycler(color=_COLOURS),
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.alpha": 0.25,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 9,
-    "font.size": 9,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "lines.markersize": 4,
-    "lines.linewidth": 1.3,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "savefig.dpi": 300,
-}
-
-
-@contextmanager
-def styled(style: str | None = None) -> Iterator[None]:
-    """The project's look, with a matplotlib style (a name or a file) on top."""
-    with mpl.rc_context(_STYLE):
-        try:
-            matplotlib.style.use(style or {})
-        except OSError:
-            raise InputError(f"{style!r} is neither a matplotlib style nor a style file") from None
-        yield
 
 
 def image_bytes(figure: Figure, form: str) -> bytes:
@@ -69,11 +22,6 @@ def image_bytes(figure: Figure, form: str) -> bytes:
     output = io.BytesIO()
     figure.savefig(output, format=form, metadata={"CreationDate": None} if form == "pdf" else None)
     return output.getvalue()
-
-
-def literal(text: str) -> str:
-    """A user's text, kept from being read as mathematics or hidden from a legend."""
-    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
 
 
 class Curve(NamedTuple):
@@ -86,15 +34,6 @@ class Curve(NamedTuple):
     dash: int = 0
 
 
-def line_style(colour: int, dash: int = 0) -> dict[str, Any]:
-    """Keyword arguments for `plot`."""
-    return {
-        "color": f"C{colour}",
-        "marker": MARKERS[colour % len(MARKERS)],
-        "linestyle": ("-", "--", ":", "-.")[dash % 4],
-    }
-
-
 def draw_band(
     axes: Axes, xs: Sequence[Any], samples: Sequence[Array], label: str, style: dict[str, Any]
 ) -> None:
@@ -104,18 +43,6 @@ def draw_band(
     axes.fill_between(
         xs, np.maximum(value - margin, 0), value + margin, color=style["color"], alpha=0.15, linewidth=0
     )
-
-
-def add_legend(figure: Figure, columns: int) -> None:
-    """One legend below all panels."""
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
-        columns = max(1, min(columns, int(13 * figure.get_figwidth() / (8 + max(map(len, entries))))))
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
 def sweep_figure(panels: dict[str, list[Curve]], x_label: str) -> Figure:

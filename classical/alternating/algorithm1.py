@@ -8,14 +8,18 @@ e = 2 (o - t)·Δ / D² and s = 1 + e + ‖Δ‖²/D², the path gain's ratio s^
 so the left side serves the signal and the right side the interference.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import cvxpy as cp
 import numpy as np
 
 from classical.alternating.convex import Subproblem, sinr_surrogate, sinr_values, solution
 from classical.alternating.iterate import Iterate
+from classical.alternating.rounds import Step, solve_draws
 from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 from farenv.model.scoring import combined_gains
 
 TOLERANCE = 1e-5
@@ -92,3 +96,16 @@ def place_regions(iterate: Iterate) -> None:
     x = iterate.x.copy()
     x[2:4] = 0
     iterate.offer(x, None if iterate.combiners is None else iterate.mmse_combiners(x))
+
+
+def prepare_algorithm1(iterate: Iterate, variant: str) -> Step:
+    """Compile its problem, and return the function that runs it."""
+    placement_problem(iterate.scenario.num_users, iterate.scenario.path_loss_exponent)
+    return partial(place_regions, iterate)
+
+
+def run_algorithm1(
+    scenario: Scenario, draws: Draws, start: Designs | None = None, *, variant: str = "sca"
+) -> Designs:
+    """The feasibility phase, then Algorithm 1 alone: the reference points."""
+    return solve_draws([prepare_algorithm1], scenario, draws, start, variant)

@@ -1,8 +1,14 @@
 """Algorithm 3: powers and combiners, by Dinkelbach's method with SCA."""
 
+from functools import partial
+
 from classical.alternating.iterate import Iterate
-from classical.alternating.joint_step import step_jointly
-from classical.alternating.power_step import step_powers
+from classical.alternating.joint_step import joint_problem, step_jointly
+from classical.alternating.power_step import power_problem, step_powers
+from classical.alternating.rounds import Step, solve_draws
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 from farenv.model.scoring import combined_gains
 
 TOLERANCE = 1e-5
@@ -28,3 +34,19 @@ def control_power(iterate: Iterate) -> None:
             step_jointly(iterate, TOLERANCE)
 
     iterate.converge(lambda: iterate.attempt(step), TOLERANCE, MAX_ITERATIONS)
+
+
+def prepare_algorithm3(iterate: Iterate, variant: str) -> Step:
+    """Compile its problem, and return the function that runs it."""
+    if variant == "sca":
+        power_problem(iterate.scenario.num_users)
+    else:
+        joint_problem(iterate.scenario.num_users, iterate.scenario.num_bs_antennas)
+    return partial(control_power, iterate)
+
+
+def run_algorithm3(
+    scenario: Scenario, draws: Draws, start: Designs | None = None, *, variant: str = "sca"
+) -> Designs:
+    """The feasibility phase, then Algorithm 3 alone: powers and combiners."""
+    return solve_draws([prepare_algorithm3], scenario, draws, start, variant)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from classical.alternating.algorithm2 import sweep_antennas
 from classical.alternating.iterate import Iterate
 from classical.alternating.mmse_step import MmseMover
+from classical.alternating.sweeps import sweep_antennas
 
 MAX_SWEEPS = 30
 

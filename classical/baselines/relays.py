@@ -1,6 +1,6 @@
 """STAR-RIS and AF relays, optimised by the search of `fast`; docs/baselines.md has their equations."""
 
-from classical.baselines.simple import solve_fixed
+from classical.baselines.fixed import solve_fixed
 from classical.search.fast import Searcher, effort_budget
 from farenv.errors import unknown
 from farenv.model.designs import ANTENNA_FIELDS, Designs

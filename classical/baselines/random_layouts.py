@@ -1,4 +1,4 @@
-"""The two methods that do not optimise: `fixed` and `random`."""
+"""`random`: the best of a few random layouts."""
 
 import time
 
@@ -13,13 +13,6 @@ from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 from farenv.model.starts import grid_layout
-
-
-def solve_fixed(scenario: Scenario, draws: Draws) -> Designs:
-    """Centred half-wavelength grids, both origins at (0, 0), full power and MMSE combiners."""
-    draws.check(scenario)
-    began = time.perf_counter()
-    return with_mmse(scenario, draws, grid_layout(scenario, len(draws), 0.5)).timed(began)
 
 
 def solve_random(scenario: Scenario, draws: Draws, *, steps: int = 32, seed: int = 0) -> Designs:

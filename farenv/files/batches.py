@@ -24,9 +24,10 @@ from farenv.files.documents import (
 )
 from farenv.files.entries import entry_list, json_value, real_array, stack_entries
 from farenv.files.matlab import format_mat, parse_mat
+from farenv.files.scenarios import scenario_version
 from farenv.model.arrays import Array, Batch, Shapes
 from farenv.model.designs import Designs, design_shapes
-from farenv.model.draws import Draws, check_count, draw_shapes
+from farenv.model.draws import FROZEN_FIELDS, VELOCITY_FIELD, Draws, check_count, draw_shapes
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
@@ -38,16 +39,16 @@ def _is_mat(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".mat"
 
 
-def _read(path: PathLike, kind: str) -> dict[str, Any]:
+def _read(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
     content = read_bytes(path)
     is_mat = _is_mat(path) or content.startswith(b"MATLAB")
     document = parse_mat(content) if is_mat else parse_json(decode(content))
-    check_header(document, kind)
+    check_header(document, kind, newest)
     return document
 
 
-def _write(path: PathLike, kind: str, body: dict[str, Any]) -> None:
-    document = header(kind) | body
+def _write(path: PathLike, kind: str, body: dict[str, Any], version: int = 1) -> None:
+    document = header(kind, version) | body
     if _is_mat(path):
         write_atomically(path, format_mat(document))
     else:
@@ -62,23 +63,36 @@ def save_draws(path: PathLike, scenario: Scenario, draws: Draws, *, overwrite: b
     """Write draws with their scenario."""
     check_target(path, overwrite)
     draws.check(scenario)
-    _write(path, "draws", {"scenario": scenario.to_dict(), "draws": _entries(draws, draw_shapes(scenario))})
+    shapes = draw_shapes(scenario, vars(draws))
+    if scenario.has_paths:
+        shapes = {n: s for n, s in shapes.items() if n not in FROZEN_FIELDS or getattr(draws, n).any()}
+    body = {"scenario": scenario.to_dict(), "draws": _entries(draws, shapes)}
+    _write(path, "draws", body, 2 if VELOCITY_FIELD in shapes else scenario_version(scenario))
 
 
 def load_draws(path: PathLike) -> tuple[Scenario, Draws]:
     """The scenario and the draws of a file."""
     with naming(path):
-        document = _read(path, "draws")
+        document = _read(path, "draws", newest=2)
         entries, values = entry_list(document, "draws"), required(document, "scenario")
         with naming("scenario"):
             if not isinstance(values, Mapping):
                 raise InputError("expected an object of keys and values")
             scenario = Scenario(**values)
         check_count(scenario, len(entries))
-        draws = Draws(**stack_entries(entries, draw_shapes(scenario), "draws"))
+        draws = read_draws(scenario, entries)
         with naming("draws"):
             draws.check(scenario)
     return scenario, draws
+
+
+def read_draws(scenario: Scenario, entries: list[Mapping[str, Any]]) -> Draws:
+    """The draws of a file's entries. Beside paths, a frozen matrix that is left out is zero."""
+    present = {name for entry in entries for name in entry}
+    shapes = dict(draw_shapes(scenario, present))
+    left_out = [name for name in FROZEN_FIELDS if scenario.has_paths and name not in present]
+    zeros: dict[str, Any] = {name: np.zeros((len(entries), *shapes.pop(name)), complex) for name in left_out}
+    return Draws(**stack_entries(entries, shapes, "draws"), **zeros)
 
 
 def save_designs(

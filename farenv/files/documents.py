@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from farenv.errors import InputError, unknown
-from farenv.model.scenario import canonical_key
+from farenv.model.keys import canonical_key
 from farenv.model.units import parse_quantity
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 2**31
-FORMAT_VERSION = 1
 
 
 @contextmanager
@@ -80,13 +79,13 @@ def parse_json(text: str) -> Any:
         raise InputError("not valid JSON: it is nested too deeply or holds an overlong number") from None
 
 
-def header(kind: str) -> dict[str, Any]:
+def header(kind: str, version: int = 1) -> dict[str, Any]:
     """The two entries that open every stored format."""
-    return {"format": f"farenv-{kind}", "version": FORMAT_VERSION}
+    return {"format": f"farenv-{kind}", "version": version}
 
 
-def check_header(document: Any, kind: str) -> None:
-    """Refuse a document of another format, or of a version that this release cannot read."""
+def check_header(document: Any, kind: str, newest: int = 1) -> int:
+    """The document's version, 1 to `newest`; any other version, and any other format, is refused."""
     expected = f"farenv-{kind}"
     if not isinstance(document, Mapping) or "format" not in document:
         raise InputError(f"not a {expected} file: the key 'format' is missing")
@@ -94,12 +93,11 @@ def check_header(document: Any, kind: str) -> None:
         raise InputError(f"format: expected {expected!r}, but this is {document['format']!r}")
     with naming("version"):
         version = parse_quantity(required(document, "version"))
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{version:g} is newer than this farenv reads ({FORMAT_VERSION}); upgrade farenv"
-            )
-        if version != FORMAT_VERSION:
+        if version > newest:
+            raise InputError(f"{version:g} is newer than this farenv reads ({newest}); upgrade farenv")
+        if version not in range(1, newest + 1):
             raise InputError(f"there is no version {version:g}")
+    return int(version)
 
 
 def required(document: Mapping[str, Any], key: str) -> Any:
@@ -117,11 +115,11 @@ def check_keys(document: Mapping[str, Any], known: Iterable[str]) -> None:
             raise unknown("key", key, known)
 
 
-def read_document(path: PathLike, kind: str) -> dict[str, Any]:
+def read_document(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
     """A JSON file of the given format, with its header checked."""
     with naming(path):
         document: dict[str, Any] = parse_json(decode(read_bytes(path)))
-        check_header(document, kind)
+        check_header(document, kind, newest)
     return document
 
 
@@ -152,6 +150,6 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_document(path: PathLike, kind: str, body: Mapping[str, Any]) -> None:
+def write_document(path: PathLike, kind: str, body: Mapping[str, Any], version: int = 1) -> None:
     """Write a readable JSON file of the given format."""
-    write_atomically(path, json.dumps(header(kind) | dict(body), indent=1, allow_nan=False) + "\n")
+    write_atomically(path, json.dumps(header(kind, version) | dict(body), indent=1, allow_nan=False) + "\n")

@@ -20,6 +20,7 @@ from farenv.files.documents import (
     read_bytes,
     write_atomically,
 )
+from farenv.model.keys import VERSION_2_KEYS, override
 from farenv.model.scenario import Scenario
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
@@ -31,6 +32,8 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "thermal-bs": {"bs_noise_dbm": "-174 dBm/Hz"},
     "quiet-bs": {"bs_noise_dbm": -174},
     "paper-literal": {"relay_noise_dbm": "-90 dBm/Hz"},
+    "multipath": {"channel": "multipath"},
+    "moving": {"channel": "multipath", "user_rician_factor": 1, "user_speed_m_per_s": 0.3},
 }
 
 
@@ -39,17 +42,17 @@ def load_scenario(source: ScenarioLike = "default", /, **changes: Any) -> Scenar
     if isinstance(source, Scenario):
         return source.replace(**changes) if changes else source
     if isinstance(source, Mapping):
-        return Scenario(**(canonical_mapping(source.items()) | changes))
+        return Scenario(**override(canonical_mapping(source.items()), changes))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a file, a mapping or a Scenario, not {source!r}")
     if isinstance(source, str) and source.lower() in SCENARIOS:
-        return Scenario(**(SCENARIOS[source.lower()] | changes))
+        return Scenario(**override(SCENARIOS[source.lower()], changes))
     if not Path(source).suffix and not Path(source).exists():
         raise InputError(f"{source!r} is neither a file nor a named scenario ({', '.join(SCENARIOS)})")
     with naming(source):
         values = _parse_toml(decode(read_bytes(source)))
-        check_header(header("scenario") | values, "scenario")
-        return Scenario(**({k: v for k, v in values.items() if k not in header("scenario")} | changes))
+        check_header(header("scenario") | values, "scenario", newest=2)
+        return Scenario(**override({k: v for k, v in values.items() if k not in header("scenario")}, changes))
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -67,10 +70,15 @@ def _parse_toml(text: str) -> dict[str, Any]:
         ) from None
 
 
+def scenario_version(scenario: Scenario) -> int:
+    """The least version of a file that holds `scenario`: 2 if it sets a key that version 1 lacks."""
+    return 2 if scenario.to_dict().keys() & VERSION_2_KEYS else 1
+
+
 def save_scenario(path: PathLike, scenario: Scenario, *, overwrite: bool = False) -> None:
     """Write every resolved value as TOML."""
     check_target(path, overwrite)
-    values = header("scenario") | scenario.to_dict()
+    values = header("scenario", scenario_version(scenario)) | scenario.to_dict()
     write_atomically(path, "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items()))
 
 

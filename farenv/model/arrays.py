@@ -12,7 +12,9 @@ from farenv.errors import InputError
 
 Array = NDArray[Any]
 Shapes = Mapping[str, tuple[int, ...]]
-COMPLEX_FIELDS = frozenset({"user_nlos", "bs_nlos", "combiners", "relay_gains"})
+COMPLEX_FIELDS = frozenset(
+    {"user_nlos", "bs_nlos", "user_path_gains", "bs_path_gains", "combiners", "relay_gains"}
+)
 
 
 @dataclass(frozen=True, eq=False)

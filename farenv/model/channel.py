@@ -7,8 +7,10 @@ import numpy as np
 from farenv.model.arrays import Array, adjoint
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.paths import bs_hop, user_hop
+from farenv.model.paths import wave_vectors as wave_vectors
 from farenv.model.relays import FAR, describe_relay
-from farenv.model.scenario import Scenario, rician_weights
+from farenv.model.scenario import Scenario
 
 _ENTRIES_AT_ONCE = 2048
 
@@ -37,27 +39,24 @@ class Channel:
         return users, through * np.sqrt(self.relay_noise_w)
 
 
-def wave_vectors(scenario: Scenario, angles_rad: Array) -> Array:
-    """k0 sinθ (cosφ, sinφ) in rad/m, [..., 2], for angles (θ, φ) [..., 2]."""
-    elevation, azimuth = angles_rad[..., :1], angles_rad[..., 1]
-    direction = np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1)
-    return np.asarray(scenario.wavenumber_per_m * np.sin(elevation) * direction)
-
-
 def user_path_gains(scenario: Scenario, draws: Draws, origin_m: Array) -> Array:
-    """β_k = μ_k / ‖user_k - o_u‖^l, [D, K], for (x, z) of o_u as [D, 1 or K, 2]."""
+    """β_k = G μ_k / ‖user_k - o_u‖^l, [D, K], for (x, z) of o_u as [D, 1 or K, 2]."""
     squared_m2 = (
         (draws.user_xy_m[..., 0] - origin_m[..., 0]) ** 2
         + (draws.user_xy_m[..., 1] - scenario.wall_far_side_m) ** 2
         + origin_m[..., 1] ** 2
     )
-    return np.asarray(draws.user_shadowing * squared_m2 ** (-scenario.path_loss_exponent / 2))
+    return np.asarray(
+        scenario.reference_gain * draws.user_shadowing * squared_m2 ** (-scenario.path_loss_exponent / 2)
+    )
 
 
 def bs_path_gain(scenario: Scenario, draws: Draws, origin_m: Array) -> Array:
-    """β0 = μ0 / ‖o_b‖^l, [D], for (x, z) of o_b as [D, 2]."""
+    """β0 = G μ0 / ‖o_b‖^l, [D], for (x, z) of o_b as [D, 2]."""
     squared_m2 = np.sum(origin_m**2, axis=-1) + scenario.wall_distance_m**2
-    return np.asarray(draws.bs_shadowing * squared_m2 ** (-scenario.path_loss_exponent / 2))
+    return np.asarray(
+        scenario.reference_gain * draws.bs_shadowing * squared_m2 ** (-scenario.path_loss_exponent / 2)
+    )
 
 
 def wall_offsets_m(designs: Designs) -> Array:
@@ -79,22 +78,15 @@ def _wall(scenario: Scenario, designs: Designs) -> Array:
 
 def build_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Channel:
     """The equations of docs/model.md; powers and combiners play no part."""
-    arrival = designs.relay_in_antennas_m @ wave_vectors(scenario, draws.relay_aoa_rad).swapaxes(1, 2)
-    departure = np.sum(designs.user_antennas_m * wave_vectors(scenario, draws.user_aod_rad), axis=-1)
-    user_los_weight, user_nlos_weight = rician_weights(scenario.user_rician_factor)
-    user_los = user_los_weight * np.exp(1j * (arrival - departure[:, None, :]))
-
-    arrival = designs.bs_antennas_m @ wave_vectors(scenario, draws.bs_aoa_rad)[..., None]
-    departure = designs.relay_out_antennas_m @ wave_vectors(scenario, draws.relay_aod_rad)[..., None]
-    bs_los_weight, bs_nlos_weight = rician_weights(scenario.bs_rician_factor)
-    bs_los = bs_los_weight * np.exp(1j * (arrival - departure.swapaxes(1, 2)))
-
+    users, bs = user_hop(scenario, draws), bs_hop(scenario, draws)
+    user_ends = designs.relay_in_antennas_m, designs.user_antennas_m
+    bs_ends = designs.bs_antennas_m, designs.relay_out_antennas_m
     return Channel(
-        user_los=user_los,
-        user=user_los + user_nlos_weight * draws.user_nlos,
+        user_los=users.terms(*user_ends, slice(1))[..., 0],
+        user=users.matrix(*user_ends),
         wall=_wall(scenario, designs),
-        bs_los=bs_los,
-        bs=bs_los + bs_nlos_weight * draws.bs_nlos,
+        bs_los=bs.terms(*bs_ends, slice(1))[..., 0],
+        bs=bs.matrix(*bs_ends),
         user_gain=user_path_gains(scenario, draws, designs.relay_in_origin_m[:, None]),
         bs_gain=bs_path_gain(scenario, draws, designs.relay_out_origin_m),
         relay_noise_w=describe_relay(scenario, designs.relay).noise_w,

@@ -1,19 +1,29 @@
 """The random part of the channel, and its sampler."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from farenv.errors import InputError, unknown, whole_number
 from farenv.model.arrays import COMPLEX_FIELDS, Array, Batch, Shapes, refuse_rows
+from farenv.model.randomness import complex_gaussian, keyed_uniform, keys_of
+from farenv.model.scattering import find_law, scatter
 from farenv.model.scenario import Scenario
 
 STREAMS = ("test", "validation", "training")
 MAX_DRAWS = 1_000_000
 MAX_CHANNEL_ENTRIES = 100_000_000
 MAX_SEED = 2**32 - 1
+# Of each hop: the gains, the departures and the arrivals.
+USER_PATH_FIELDS = ("user_path_gains", "user_path_aod_rad", "relay_path_aoa_rad")
+BS_PATH_FIELDS = ("bs_path_gains", "relay_path_aod_rad", "bs_path_aoa_rad")
+FROZEN_FIELDS = ("user_nlos", "bs_nlos")
+VELOCITY_FIELD = "user_velocity_m_per_s"
+_TABLE_NUMBERS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +39,26 @@ class Draws(Batch):
     bs_aoa_rad: Array  # [D, 2]
     user_nlos: Array  # complex [D, Mu, K]
     bs_nlos: Array  # complex [D, N, Mb]
+    user_path_gains: Array | None = field(default=None, kw_only=True)  # complex [D, K, Lu]
+    user_path_aod_rad: Array | None = field(default=None, kw_only=True)  # [D, K, Lu, 2]
+    relay_path_aoa_rad: Array | None = field(default=None, kw_only=True)  # [D, K, Lu, 2]
+    bs_path_gains: Array | None = field(default=None, kw_only=True)  # complex [D, Lb]
+    relay_path_aod_rad: Array | None = field(default=None, kw_only=True)  # [D, Lb, 2]
+    bs_path_aoa_rad: Array | None = field(default=None, kw_only=True)  # [D, Lb, 2]
+    user_velocity_m_per_s: Array | None = field(default=None, kw_only=True)  # [D, K, 2]
+
+    def __post_init__(self) -> None:
+        # An absent field reads as the class's None, and `vars(draws)` holds arrays alone.
+        for name in [name for name, value in vars(self).items() if value is None]:
+            del vars(self)[name]
 
     def check(self, scenario: Scenario) -> None:
         """Raise InputError unless these draws can occur in `scenario`."""
         if len(self) == 0:
             raise InputError("there are no draws")
-        self._check_arrays(draw_shapes(scenario), len(self))
+        if not scenario.has_paths and vars(self).keys() & (USER_PATH_FIELDS + BS_PATH_FIELDS):
+            raise InputError('these draws hold paths, so their scenario needs channel = "multipath"')
+        self._check_arrays(draw_shapes(scenario, vars(self)), len(self))
         refuse_rows(self.user_shadowing < 0, "user_shadowing is negative")
         refuse_rows(self.bs_shadowing <= 0, "bs_shadowing must be positive")
         refuse_rows(
@@ -46,10 +70,10 @@ class Draws(Batch):
     def fingerprint(self) -> str:
         """SHA-256 of the values; it survives a round trip through any file format."""
         digest = hashlib.sha256()
-        for field in fields(self):
-            dtype = "<c16" if field.name in COMPLEX_FIELDS else "<f8"
+        for name, value in self._per_draw().items():
+            dtype = "<c16" if name in COMPLEX_FIELDS else "<f8"
             # Adding zero merges -0.0 with 0.0.
-            digest.update(np.ascontiguousarray(getattr(self, field.name) + 0.0, dtype).tobytes())
+            digest.update(np.ascontiguousarray(value + 0.0, dtype).tobytes())
         return digest.hexdigest()
 
     def generator(self, seed: int) -> np.random.Generator:
@@ -65,16 +89,19 @@ def check_seed(seed: int) -> int:
 def check_count(scenario: Scenario, count: int, name: str = "the number of draws") -> int:
     """`count`, refused if that many channels would not fit in memory."""
     whole_number(name, count, 1, MAX_DRAWS)
-    limit = MAX_CHANNEL_ENTRIES // (4 * max(scenario.sizes) ** 2)
+    user_paths, bs_paths = scenario.path_counts
+    limit = MAX_CHANNEL_ENTRIES // (
+        4 * max(scenario.sizes) ** 2 + 3 * (scenario.num_users * user_paths + bs_paths)
+    )
     if count > limit:
         raise InputError(f"{name} is limited to {limit:,} at these array sizes, not {count:,}")
     return count
 
 
-def draw_shapes(scenario: Scenario) -> Shapes:
-    """The shape of each field of one draw."""
+def draw_shapes(scenario: Scenario, present: Collection[str] | None = None) -> Shapes:
+    """The shape of each field of one draw: of a sampled one, or of one with the fields `present`."""
     users, relay_in, relay_out, bs = scenario.sizes
-    return {
+    shapes: dict[str, tuple[int, ...]] = {
         "user_xy_m": (users, 2),
         "user_shadowing": (users,),
         "bs_shadowing": (),
@@ -85,6 +112,13 @@ def draw_shapes(scenario: Scenario) -> Shapes:
         "user_nlos": (relay_in, users),
         "bs_nlos": (bs, relay_out),
     }
+    hops = {USER_PATH_FIELDS: (users, scenario.num_user_paths), BS_PATH_FIELDS: (scenario.num_bs_paths,)}
+    for names, paths in hops.items():
+        if scenario.has_paths and (present is None or any(name in present for name in names)):
+            shapes |= zip(names, (paths, (*paths, 2), (*paths, 2)), strict=True)
+    if scenario.has_motion or VELOCITY_FIELD in (present or ()):
+        shapes[VELOCITY_FIELD] = (users, 2)
+    return shapes
 
 
 def sample_draws(
@@ -108,23 +142,90 @@ def sample_draws(
 
 
 def draw_from(scenario: Scenario, generators: Sequence[np.random.Generator]) -> Draws:
-    """One draw from each generator, by inverse transforms of uniform numbers."""
+    """One draw from each generator, by inverse transforms of uniform numbers.
+
+    A generator advances by the same amount on either channel, so their episodes stay paired.
+    """
     users, relay_in, relay_out, bs = scenario.sizes
-    side = max(scenario.sizes)
-    # Each quantity owns columns of a table whose first rows are the same at any size.
-    uniform = np.stack([rng.random((side * side, 16)) for rng in generators])
-    link, per_user = uniform[:, 0, :5], uniform[:, :users, 5:12]
+    link, per_user, user_entries, bs_entries = _uniform_numbers(scenario, generators)
+    line_of_sight = {
+        "user_aod_rad": np.pi * per_user[..., 3:5],
+        "relay_aoa_rad": np.pi * per_user[..., 5:7],
+        "relay_aod_rad": np.pi * link[:, 1:3],
+        "bs_aoa_rad": np.pi * link[:, 3:5],
+    }
+    if scenario.has_paths:
+        scattered = _paths(scenario, link, per_user, line_of_sight)
+        scattered["user_nlos"] = np.zeros((len(link), relay_in, users), complex)
+        scattered["bs_nlos"] = np.zeros((len(link), bs, relay_out), complex)
+    else:
+        scattered = {"user_nlos": complex_gaussian(user_entries), "bs_nlos": complex_gaussian(bs_entries)}
     return Draws(
         user_xy_m=_user_positions(scenario, per_user[..., :2]),
         user_shadowing=_shadowing(scenario, per_user[..., 2]),
         bs_shadowing=_shadowing(scenario, link[:, 0]),
-        user_aod_rad=np.pi * per_user[..., 3:5],
-        relay_aoa_rad=np.pi * per_user[..., 5:7],
-        relay_aod_rad=np.pi * link[:, 1:3],
-        bs_aoa_rad=np.pi * link[:, 3:5],
-        user_nlos=_gaussian_matrix(uniform[..., 12:14], relay_in, users),
-        bs_nlos=_gaussian_matrix(uniform[..., 14:16], bs, relay_out),
+        **line_of_sight,
+        **scattered,
     )
+
+
+def _uniform_numbers(scenario: Scenario, generators: Sequence[np.random.Generator]) -> list[Array]:
+    """The numbers of the BS's link [D, 5], the users [D, K, 7], and both frozen matrices [D, ., ., 2]."""
+    size, places = _table_places(*scenario.sizes)
+    # Only a part of each generator's table is used, so a few tables are held at a time.
+    tables = np.empty((min(len(generators), max(1, _TABLE_NUMBERS_AT_ONCE // size)), size))
+    parts = []
+    for first in range(0, len(generators), len(tables)):
+        some = generators[first : first + len(tables)]
+        for rng, table in zip(some, tables, strict=False):
+            rng.random(out=table)
+        parts.append([tables[: len(some)].take(each, axis=1) for each in places])
+    return [np.concatenate(each) for each in zip(*parts, strict=True)]
+
+
+@lru_cache(maxsize=64)
+def _table_places(users: int, relay_in: int, relay_out: int, bs: int) -> tuple[int, list[Array]]:
+    """The size of a draw's table of uniform numbers, and where each quantity lies in it."""
+    # Each quantity owns columns of a table whose first rows are the same at any size.
+    table = np.arange(16 * max(users, relay_in, relay_out, bs) ** 2).reshape(-1, 16)
+
+    def entries(rows: int, columns: int) -> Array:
+        # Numbering entries shell by shell keeps a small matrix the corner of a larger one.
+        row, column = np.indices((rows, columns))
+        shell = np.maximum(row, column)
+        return np.asarray(shell * shell + shell + row - column)
+
+    return table.size, [
+        table[0, :5].copy(),
+        table[:users, 5:12].copy(),
+        table[entries(relay_in, users), 12:14],
+        table[entries(bs, relay_out), 14:16],
+    ]
+
+
+def _paths(
+    scenario: Scenario, link: Array, per_user: Array, line_of_sight: dict[str, Array]
+) -> dict[str, Any]:
+    """The paths and velocities. A link's own numbers are their key, so they nest across all sizes."""
+    user_keys, bs_keys = keys_of(per_user[..., :2]), keys_of(link[:, None, :2])
+    law = find_law(scenario.scattering)
+
+    def hop(keys: Array, count: int, *ends: str) -> list[Array]:
+        uniform = keyed_uniform(keys, (count, 3, 2))
+        angles = [
+            scatter(law, uniform[..., end, :], line_of_sight[name].reshape(*keys.shape, 1, 2))
+            for end, name in enumerate(ends, start=1)
+        ]
+        return [complex_gaussian(uniform[..., 0, :]) / np.sqrt(count), *angles]
+
+    user_paths = hop(user_keys, scenario.num_user_paths, "user_aod_rad", "relay_aoa_rad")
+    bs_paths = [each[:, 0] for each in hop(bs_keys, scenario.num_bs_paths, "relay_aod_rad", "bs_aoa_rad")]
+    values = dict(zip(USER_PATH_FIELDS + BS_PATH_FIELDS, user_paths + bs_paths, strict=True))
+    if scenario.has_motion:
+        heading = 2 * np.pi * keyed_uniform(~user_keys, ())
+        direction = np.stack([np.cos(heading), np.sin(heading)], axis=-1)
+        values[VELOCITY_FIELD] = scenario.user_speed_m_per_s * direction
+    return values
 
 
 def _user_positions(scenario: Scenario, uniform: Array) -> Array:
@@ -141,11 +242,3 @@ def _shadowing(scenario: Scenario, uniform: Array) -> Array:
     if np.isinf(shape):
         return np.ones_like(uniform)
     return np.asarray(gammaincinv(shape, np.maximum(uniform, 2.0**-53)) / shape)
-
-
-def _gaussian_matrix(uniform: Array, rows: int, columns: int) -> Array:
-    row, column = np.indices((rows, columns))
-    # Numbering entries shell by shell keeps a small matrix the corner of a larger one.
-    shell = np.maximum(row, column)
-    entries = uniform[:, shell * shell + shell + row - column]
-    return np.asarray(np.sqrt(-np.log1p(-entries[..., 0])) * np.exp(2j * np.pi * entries[..., 1]))

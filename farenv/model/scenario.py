@@ -1,125 +1,45 @@
-"""The fixed parameters of the system, with their defaults, units and limits."""
+"""The fixed parameters of the system, and what follows from them."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from farenv.errors import InputError, unknown
+from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.grids import TOLERANCE_M, densest_layout
-from farenv.model.units import dbm_to_w, parse_quantity
+from farenv.model.keys import KEYS, MAX_SIZE, OPTIONAL_KEYS, PATH_KEYS, SAMPLING_KEYS, override, resolve
+from farenv.model.units import SPEED_OF_LIGHT_M_PER_S, dbm_to_w
 
-SPEED_OF_LIGHT_M_PER_S = 299792458.0
+__all__ = ["KEYS", "MAX_SIZE", "SAMPLING_KEYS", "Scenario", "rician_weights"]
+
 VACUUM_PERMITTIVITY_F_PER_M = 8.8541878128e-12
-MAX_SIZE = 256
 ARRAYS = ("relay_in", "relay_out", "bs")
 
 
-class Key(NamedTuple):
-    """How a scenario key is read. `form` is scalar, count, per user or pair."""
-
-    default: object
-    kind: str
-    low: float
-    high: float
-    form: str = "scalar"
-
-
-_COUNT = Key(4, "number", 1, MAX_SIZE, "count")
-_RICIAN = Key(3 + math.sqrt(12), "ratio", 0, math.inf)
-# In order of resolution: a value may be typed in terms of the wavelength or bandwidth before it.
-KEYS = {
-    "num_users": _COUNT,
-    "num_relay_in_antennas": _COUNT,
-    "num_relay_out_antennas": _COUNT,
-    "num_bs_antennas": _COUNT,
-    "wavelength_m": Key(0.3, "length", 1e-5, 1e3),
-    "bandwidth_hz": Key(1e7, "frequency", 1, 1e12),
-    "max_power_dbm": Key(5, "power", -math.inf, 90, "per user"),
-    "min_rate_bps": Key(1e6, "rate", 0, 1e15, "per user"),
-    "relay_noise_dbm": Key(-90, "noise", -math.inf, 60),
-    "bs_noise_dbm": Key("-174 dBm/Hz", "noise", -250, 60),
-    "user_rician_factor": _RICIAN,
-    "bs_rician_factor": _RICIAN,
-    "path_loss_exponent": Key(2.6, "number", 0, 10),
-    "wall_length_m": Key(10, "length", 1e-6, 1e5),
-    "wall_width_m": Key(0.3, "length", 1e-6, 1e3),
-    "wall_height_m": Key(5, "length", 1e-6, 1e5),
-    "wall_distance_m": Key(50, "length", 1e-3, 1e6),
-    "region_size_m": Key("3 wavelengths", "length", 0, 1e5),
-    "min_spacing_m": Key("0.5 wavelengths", "length", 0, 1e5),
-    "bs_power_dbm": Key(39, "power", -60, 90),
-    "relay_power_dbm": Key(30, "power", -math.inf, 90),
-    "relative_permittivity": Key(4, "number", 1e-3, 1e4),
-    "conductivity_s_per_m": Key(1e-14, "conductivity", 0, 1e8),
-    "shadowing_shape": Key(4, "number", 0.1, math.inf),
-    "user_center_m": Key((5, 100), "length", -1e6, 1e6, "pair"),
-    "user_radius_m": Key(10, "length", 0, 1e6),
-    "user_rectangle_m": Key(None, "length", 0, 1e6, "pair"),
-    "ris_transmission": Key(0.9, "ratio", 1e-9, 1),
-    "ris_element_power_dbm": Key(5, "power", -math.inf, 90),
-    "af_antenna_power_dbm": Key(20, "power", -math.inf, 90),
-    "af_max_power_dbm": Key(30, "power", -150, 90),
-}
-SAMPLING_KEYS = ("shadowing_shape", "user_center_m", "user_radius_m", "user_rectangle_m")
-# Written to files only when set, so that other readers of the format meet no key they lack.
-_OPTIONAL_KEYS = [key for key in KEYS if key.startswith(("ris_", "af_", "user_rectangle"))]
-
-
-def canonical_key(typed: object) -> str:
-    """A key as the formats spell it, whatever its case, padding or separators."""
-    return "_".join(str(typed).lower().replace("-", " ").split())
-
-
-def _read(key: Key, value: Any, resolved: dict[str, Any]) -> Any:
-    def number(item: object) -> float:
-        result = parse_quantity(
-            item,
-            key.kind,
-            wavelength_m=resolved.get("wavelength_m"),
-            bandwidth_hz=resolved.get("bandwidth_hz"),
-        )
-        if result < 0 <= key.low:
-            raise InputError(f"cannot be negative, but is {result:g}")
-        if not key.low <= result <= key.high:
-            raise InputError(f"must be between {key.low:g} and {key.high:g}, not {result:g}")
-        return result
-
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    is_list = isinstance(value, list | tuple)
-    if value is None and key.default is None:
-        return None
-    if key.form == "pair":
-        if not is_list or len(value) != 2:
-            raise InputError(f"needs two numbers [x, y], not {value!r}")
-        return tuple(map(number, value))
-    if key.form == "per user" and is_list:
-        if len(value) not in (1, resolved["num_users"]):
-            raise InputError(f"has {len(value)} values, but num_users is {resolved['num_users']}")
-        return tuple(map(number, value)) if len(value) > 1 else number(value[0])
-    result = number(value)
-    if key.form == "count" and not result.is_integer():
-        raise InputError(f"must be a whole number, not {result:g}")
-    return int(result) if key.form == "count" else result
-
-
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Scenario:
-    """Everything that is neither random nor decided; docs/model.md explains each key.
+    """Everything that is neither random nor decided. The manual's model page explains each key.
 
-    `Scenario(num_users=8, bandwidth_hz="20 MHz")`: a missing key takes its default, text may
-    carry a unit, and the attributes hold plain numbers in the unit that ends their name.
+    A scenario cannot be changed; `replace` makes another. Its attributes hold plain numbers in
+    the unit that ends their name.
+
+    Args:
+        **values: Scenario keys, as in `Scenario(num_users=8, bandwidth_hz="20 MHz")`. A missing
+            key takes its default, and text may carry a unit.
+
+    Raises:
+        InputError: A key is unknown, a value is out of its limits, or the geometry is impossible.
     """
 
     num_users: int
     num_relay_in_antennas: int
     num_relay_out_antennas: int
     num_bs_antennas: int
+    carrier_hz: float = field(compare=False)  # c / λ, whichever of the two was given
     wavelength_m: float
     bandwidth_hz: float
     max_power_dbm: float | tuple[float, ...]
@@ -147,39 +67,66 @@ class Scenario:
     ris_element_power_dbm: float
     af_antenna_power_dbm: float
     af_max_power_dbm: float
+    channel: str
+    num_user_paths: int
+    num_bs_paths: int
+    scattering: str
+    reference_gain_db: float
+    csi_gain_error: float
+    csi_angle_error_rad: float
+    user_speed_m_per_s: float
+    block_s: float
+    num_blocks: int
+    antenna_speed_m_per_s: float
+    antenna_energy_j_per_m: float
 
     def __init__(self, /, **values: Any) -> None:
-        for name in values.keys() - KEYS.keys():
-            raise unknown("scenario key", name, KEYS)
-        resolved: dict[str, Any] = {}
-        for name, key in KEYS.items():
-            try:
-                resolved[name] = _read(key, values.get(name, key.default), resolved)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-        vars(self).update(resolved, _typed=values)
+        vars(self).update(resolve(values), _typed=values)
         self._check_geometry()
+        if self.has_motion and not self.has_paths:
+            raise InputError('user_speed_m_per_s: users can move only with channel = "multipath"')
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release lacks the keys that came after it.
+        vars(self).update(state if KEYS.keys() <= state.keys() else resolve(state["_typed"]) | state)
+
+    def __repr__(self) -> str:
+        # Every value that is not the default's, so that unequal scenarios never print alike.
+        values = (f"{name}={getattr(self, name)!r}" for name in self.differences(Scenario()))
+        return f"Scenario({', '.join(values)})"
 
     def replace(self, /, **changes: Any) -> "Scenario":
-        """A copy with other values. Whatever was given per hertz or in wavelengths follows them."""
-        return Scenario(**(vars(self)["_typed"] | changes))
+        """A copy with other values.
+
+        Args:
+            **changes: Scenario keys. Whatever was given per hertz, in wavelengths or as
+                "free space" follows a new bandwidth or wavelength.
+        """
+        return Scenario(**override(vars(self)["_typed"], changes))
 
     def to_dict(self) -> dict[str, Any]:
-        """The resolved values as strict JSON types; an infinity becomes the text "inf"."""
+        """The resolved values as strict JSON types, from which `Scenario(**values)` makes an equal scenario.
+
+        An infinity becomes the text "inf", and optional keys at their defaults are left out.
+        """
 
         def plain(value: Any) -> Any:
             if isinstance(value, tuple):
                 return [plain(item) for item in value]
-            return value if math.isfinite(value) else str(value)
+            return str(value) if isinstance(value, str) or not math.isfinite(value) else value
 
-        return {
-            name: plain(getattr(self, name))
-            for name, key in KEYS.items()
-            if name not in _OPTIONAL_KEYS or getattr(self, name) != key.default
-        }
+        unset = {name for name in OPTIONAL_KEYS if getattr(self, name) == KEYS[name].default}
+        left_out = {"carrier_hz"} | unset.difference(PATH_KEYS if self.has_paths else ())
+        return {name: plain(getattr(self, name)) for name in KEYS if name not in left_out}
 
-    def differences(self, other: "Scenario", keys: Iterable[str] = KEYS) -> list[str]:
-        """Those of `keys` whose values differ between the two scenarios."""
+    def differences(self, other: "Scenario", keys: Iterable[str] | None = None) -> list[str]:
+        """The keys whose values differ between two scenarios.
+
+        Args:
+            other: The scenario to compare with.
+            keys: The keys to look at. By default all, with `wavelength_m` standing for `carrier_hz`.
+        """
+        keys = [key for key in KEYS if key != "carrier_hz"] if keys is None else keys
         return [key for key in keys if getattr(self, key) != getattr(other, key)]
 
     def _check_geometry(self) -> None:
@@ -212,6 +159,37 @@ class Scenario:
             self.num_relay_out_antennas,
             self.num_bs_antennas,
         )
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether the scattered part of the channel is a sum of paths."""
+        return self.channel == "multipath"
+
+    @property
+    def has_csi_errors(self) -> bool:
+        """Whether methods see an estimate of the channel, and not the channel itself."""
+        return self.csi_gain_error > 0 or self.csi_angle_error_rad > 0
+
+    @property
+    def has_motion(self) -> bool:
+        """Whether the users move."""
+        return self.user_speed_m_per_s > 0
+
+    @property
+    def has_absolute_gains(self) -> bool:
+        """Whether the paths' gains are the whole channel, as traced or measured ones are."""
+        factors = (self.path_loss_exponent, self.user_rician_factor, self.bs_rician_factor)
+        return self.has_paths and not any(factors) and not self.origin_limits_m.any()
+
+    @property
+    def path_counts(self) -> tuple[int, int]:
+        """(Lu, Lb), the scattered paths of each hop; (0, 0) on the paper's channel."""
+        return (self.num_user_paths, self.num_bs_paths) if self.has_paths else (0, 0)
+
+    @property
+    def reference_gain(self) -> float:
+        """G, the linear power gain of each hop at 1 m."""
+        return float(10 ** (self.reference_gain_db / 10))
 
     @property
     def wall_far_side_m(self) -> float:

@@ -9,6 +9,7 @@ from numbers import Real
 
 from farenv.errors import InputError
 
+SPEED_OF_LIGHT_M_PER_S = 299792458.0
 _NUMBER = re.compile(
     r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?|inf(?:inity)?|nan))\s*(.*)",
     re.IGNORECASE | re.DOTALL | re.ASCII,
@@ -59,6 +60,11 @@ def _units(kind: str, wavelength_m: float | None, bandwidth_hz: float | None) ->
         "rate": _prefixed("bps", "kMG") | _prefixed("bit/s", "kMG") | _prefixed("b/s", "kMG"),
         "ratio": {"dB": lambda digits: float(10 ** (min(float(digits), 3000.0) / 10))},
         "conductivity": _prefixed("S/m", "um"),
+        "gain": {"dB": float},
+        "angle": {"rad": float} | dict.fromkeys(("deg", "°"), lambda digits: math.radians(float(digits))),
+        "time": _prefixed("s", "um"),
+        "speed": _prefixed("m/s", "mc") | {"km/h": lambda digits: float(digits) / 3.6},
+        "energy per length": _prefixed("J/m", "m"),
         "number": {},
     }
     return fixed[kind]
@@ -86,8 +92,11 @@ def parse_quantity(
     """A number, or text with an optional unit, in the base unit of `kind`.
 
     The kinds are length (m), frequency (Hz), rate (bit/s), power and noise (dBm in band),
-    ratio (linear), conductivity (S/m) and number (no unit). NaN is refused.
+    ratio (linear), conductivity (S/m), gain (dB, or "free space"), angle (rad), time (s),
+    speed (m/s), energy per length (J/m) and number (no unit). NaN is refused.
     """
+    if kind == "gain" and wavelength_m and re.fullmatch(r"\s*free[\s_-]*space\s*", str(value), re.IGNORECASE):
+        return 20 * math.log10(wavelength_m / (4 * math.pi))
     if isinstance(value, str):
         text = unicodedata.normalize("NFKC", value).replace("\u2212", "-").replace("\u03bc", "u")
         match = _NUMBER.fullmatch(text.strip())

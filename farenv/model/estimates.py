@@ -1,0 +1,107 @@
+"""What a method knows of the channel when its estimate has errors."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from farenv.model.arrays import Array
+from farenv.model.channel import with_mmse
+from farenv.model.designs import Designs
+from farenv.model.draws import BS_PATH_FIELDS, FROZEN_FIELDS, USER_PATH_FIELDS, Draws
+from farenv.model.randomness import complex_gaussian, keyed_bits, keyed_uniform, keys_of
+from farenv.model.scenario import Scenario
+
+Solver = TypeVar("Solver", bound=Callable[..., Any])
+_LOS_FIELDS = ("user_aod_rad", "relay_aoa_rad", "relay_aod_rad", "bs_aoa_rad")
+_ESTIMATED_FIELDS = _LOS_FIELDS + FROZEN_FIELDS + USER_PATH_FIELDS + BS_PATH_FIELDS
+
+
+def estimate_draws(scenario: Scenario, draws: Draws) -> Draws:
+    """The estimate of each draw, which is all that a method sees.
+
+    Each path gain and frozen entry gets an error CN(0, χ times the variance of its own law), and
+    each angle one uniform on [-ν/2, ν/2]. The errors are a function of the draw, so every method
+    sees the same estimate, and the points of a sweep of χ or ν scale the same errors.
+
+    Args:
+        scenario: Its `csi_gain_error` is χ, and its `csi_angle_error_rad` is ν.
+        draws: The true channels.
+
+    Returns:
+        Draws of the same shapes; `draws` itself if the scenario has no errors.
+    """
+    if not scenario.has_csi_errors:
+        return draws
+    field_keys = keyed_bits(_draw_keys(draws), (len(_ESTIMATED_FIELDS),)).T
+    estimates = {}
+    for name, keys in zip(_ESTIMATED_FIELDS, field_keys, strict=True):
+        true = getattr(draws, name)
+        if true is None:
+            continue
+        if name.endswith("_rad") and scenario.csi_angle_error_rad:
+            estimates[name] = true + scenario.csi_angle_error_rad * (_pairs(keys, true.shape[1:-1]) - 0.5)
+        elif not name.endswith("_rad") and scenario.csi_gain_error:
+            deviation = np.sqrt(scenario.csi_gain_error * _variance(scenario, name, true))
+            estimates[name] = true + deviation * complex_gaussian(_pairs(keys, true.shape[1:]))
+    return replace(draws, **estimates)
+
+
+def _draw_keys(draws: Draws) -> Array:
+    """A key for each draw, [D], from values that the other points of a sweep share."""
+    values = [getattr(draws, name).reshape(len(draws), -1)[:, :2] for name in _LOS_FIELDS]
+    for gains in (draws.user_nlos, draws.user_path_gains):
+        if gains is not None:
+            values.append(np.angle(gains[:, 0, :1] + 0.0))
+    # Single precision hides the last digits, which differ between machines and file formats.
+    return keys_of(np.hstack(values).astype(np.float32))
+
+
+def _pairs(keys: Array, shape: tuple[int, ...]) -> Array:
+    """Uniform numbers [D, *shape, 2], keyed axis by axis so that they nest along each."""
+    for size in shape:
+        keys = keyed_bits(keys, (size,))
+    return keyed_uniform(keys, (2,))
+
+
+def _variance(scenario: Scenario, name: str, true: Array) -> Array | float:
+    """The variance of the law of a gain, in a shape that broadcasts against `true`."""
+    if name in FROZEN_FIELDS:  # a matrix that is left out is known to be zero
+        return np.asarray(true.any(axis=(1, 2), keepdims=True))
+    if scenario.has_absolute_gains:  # no law is known, so each path's power stands for its variance
+        return np.asarray(np.abs(true) ** 2)
+    return 1 / int(true.shape[-1])
+
+
+def without_csi_errors(scenario: Scenario) -> Scenario:
+    """The scenario in which an estimate is taken for the truth."""
+    return scenario.replace(csi_gain_error=0, csi_angle_error_rad=0) if scenario.has_csi_errors else scenario
+
+
+def on_estimates(solver: Solver) -> Solver:
+    """Make a solver `(scenario, draws, ...) -> Designs` work from the estimate alone.
+
+    In a scenario with errors the solver gets the error-free scenario and the estimate. Its
+    positions and powers stay, and the combiners become MMSE on the true channel. Without errors
+    nothing changes, so decorated solvers may call each other. A starting design among the arguments
+    loses what was fitted to the true channel, and a result other than `Designs` passes as it is.
+    """
+
+    @functools.wraps(solver)
+    def solve(scenario: Scenario, draws: Draws, *args: Any, **kwargs: Any) -> Any:
+        if not scenario.has_csi_errors:
+            return solver(scenario, draws, *args, **kwargs)
+        draws.check(scenario)
+        believed = without_csi_errors(scenario), estimate_draws(scenario, draws)
+
+        def refitted(argument: Any) -> Any:
+            if not isinstance(argument, Designs):
+                return argument
+            return with_mmse(*believed, replace(argument, history_mbit_per_j=None))
+
+        result = solver(*believed, *map(refitted, args), **{name: refitted(v) for name, v in kwargs.items()})
+        return with_mmse(scenario, draws, result) if isinstance(result, Designs) else result
+
+    return cast(Solver, solve)

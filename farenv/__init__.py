@@ -13,9 +13,13 @@ from farenv.files.scenarios import load_scenario, save_scenario
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws
+from farenv.model.estimates import estimate_draws, on_estimates
+from farenv.model.motion import advance_draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import Scores, score
 from farenv.model.starts import starting_designs
+from farenv.model.tracing import draws_from_paths
+from farenv.model.tracks import Tracks, TrackScores, hold_designs, score_tracks
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,14 +28,22 @@ __all__ = [
     "InputError",
     "Scenario",
     "Scores",
+    "TrackScores",
+    "Tracks",
+    "advance_draws",
+    "draws_from_paths",
+    "estimate_draws",
+    "hold_designs",
     "load_designs",
     "load_draws",
     "load_scenario",
+    "on_estimates",
     "sample_draws",
     "save_designs",
     "save_draws",
     "save_scenario",
     "score",
+    "score_tracks",
     "starting_designs",
     "with_mmse",
 ]

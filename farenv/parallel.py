@@ -4,6 +4,7 @@ import os
 import threading
 import time
 
+import psutil
 from joblib import cpu_count
 
 from farenv.errors import whole_number
@@ -16,13 +17,21 @@ def count_jobs(jobs: int | None) -> int:
     return int(cpu_count()) if jobs in (None, -1) else whole_number("jobs", jobs, 1, MAX_JOBS)
 
 
+def _descends_from(parent: int) -> bool:
+    # On Windows os.getppid() outlives the parent, and a venv's launcher stands between the two.
+    try:
+        return any(process.pid == parent for process in psutil.Process().parents())
+    except psutil.Error:
+        return os.getppid() == parent
+
+
 def exit_without(parent: int) -> None:
     """In a worker, end the process once `parent` is gone: a killed command must not go on writing."""
 
     def watch() -> None:
-        while os.getppid() == parent:
+        while _descends_from(parent):
             time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:
+    if _descends_from(parent):
         threading.Thread(target=watch, daemon=True).start()

@@ -3,9 +3,11 @@
 import codecs
 import json
 import os
+import re
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,9 @@ from farenv.model.units import parse_quantity
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 2**31
+_ON_WINDOWS = os.name == "nt"
+_NOT_A_WINDOWS_NAME = re.compile(r'[<>:"|?*]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE)
+_RETRY_PAUSES_S = (0.01, 0.05, 0.2, 0.5, 1.0)
 
 
 @contextmanager
@@ -126,6 +131,8 @@ def read_document(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
 def check_target(path: PathLike, overwrite: bool) -> None:
     """Refuse, before any work, an output file that cannot be written or would replace another."""
     target = Path(path).absolute()
+    if _ON_WINDOWS and _NOT_A_WINDOWS_NAME.search(target.name):
+        raise InputError(f"Windows allows no file named {target.name!r}")
     if target.is_dir():
         raise InputError(f"{path} is a folder; give a file name")
     if target.exists() and not overwrite:
@@ -133,6 +140,19 @@ def check_target(path: PathLike, overwrite: bool) -> None:
     nearest = next(parent for parent in target.parents if parent.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{path} cannot be written: {nearest} is not a writable folder")
+
+
+def _replace(partial: Path, target: Path) -> None:
+    # Windows refuses to replace a file while a reader or a virus scanner has it open.
+    for pause_s in _RETRY_PAUSES_S:
+        with suppress(PermissionError):
+            partial.replace(target)
+            return
+        time.sleep(pause_s)
+    try:
+        partial.replace(target)
+    except PermissionError:
+        raise InputError(f"{target} cannot be replaced; close any program that has it open") from None
 
 
 def write_atomically(path: PathLike, content: bytes | str) -> None:
@@ -145,7 +165,7 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
+        _replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from farenv.errors import InputError
+from farenv.errors import EntryError, InputError
 from farenv.files.documents import check_keys, naming, required
 from farenv.model.arrays import COMPLEX_FIELDS, Array, Shapes
 from farenv.model.units import parse_quantity
@@ -29,7 +29,10 @@ def real_array(value: Any, kind: str = "number") -> Array:
 def _field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     if name not in COMPLEX_FIELDS:
         return _shaped(real_array(value, "length" if name.endswith("_m") else "number"), shape)
-    if isinstance(value, complex | float | int | np.ndarray) and np.asarray(value).dtype.kind in "cfiu":
+    if (
+        isinstance(value, complex | float | int | np.ndarray | np.generic)
+        and np.asarray(value).dtype.kind in "cfiu"
+    ):
         return _shaped(np.asarray(value, complex), shape)
     if not isinstance(value, Mapping):
         raise InputError('a complex array is written {"re": [...], "im": [...]}')
@@ -57,16 +60,24 @@ def entry_list(document: Mapping[str, Any], key: str) -> list[Mapping[str, Any]]
     return entries
 
 
-def stack_entries(entries: list[Mapping[str, Any]], shapes: Shapes, label: str) -> dict[str, Any]:
+def stack_entries(entries: list[Mapping[str, Any]], shapes: Shapes) -> dict[str, Any]:
     """One batched array for each field in `shapes`."""
     columns: dict[str, list[Array]] = {name: [] for name in shapes}
     for index, entry in enumerate(entries):
-        with naming(f"{label}[{index}]"):
+        try:
             for name, shape in shapes.items():
                 value = required(entry, name)
                 with naming(name):
                     columns[name].append(_field(name, value, shape))
+        except InputError as error:
+            raise EntryError(index, str(error)) from None
     return {name: np.stack(column) for name, column in columns.items()}
+
+
+def entries_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """One entry for each row of the batched fields in `columns`; a field that is None is left out."""
+    columns = {name: column for name, column in columns.items() if column is not None}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def json_value(value: Any) -> Any:

@@ -10,19 +10,41 @@ import numpy as np
 from farenv.errors import InputError
 from farenv.files.documents import canonical_mapping
 
+# Variables named `format` and `version` would hide MATLAB's own functions. Both spellings are read.
+_HEADER_NAMES = {"format": "farenv_format", "version": "farenv_version"}
+_OTHER_FORMS = {
+    b"MATLAB 7.3": "MATLAB's -v7.3 (HDF5) form",
+    b"# Created by Octave": "Octave's text form",
+    b"# name:": "Octave's text form",
+    b"Octave-1-": "Octave's binary form",
+    b"\x89HDF": "HDF5 form",
+}
+
+
+def is_mat(content: bytes) -> bool:
+    """Whether MATLAB or Octave wrote a file, in any of their forms."""
+    return content.startswith((b"MATLAB", *_OTHER_FORMS)) or content[124:128] in (b"\0\1IM", b"\1\0MI")
+
 
 def parse_mat(content: bytes) -> dict[str, Any]:
     """The variables of a .mat file as dicts, lists, text and arrays."""
     from scipy.io import loadmat
 
-    if content.startswith(b"MATLAB 7.3"):
-        raise InputError("MATLAB's -v7.3 (HDF5) form is not read; save it with save(..., '-v7')")
+    for start, form in _OTHER_FORMS.items():
+        if content.startswith(start):
+            raise InputError(f"it is in {form}, which is not read; save it with save('FILE.mat', '-v7')")
     try:
         with warnings.catch_warnings(action="error"):
             variables = loadmat(io.BytesIO(content), simplify_cells=True)
     except Exception as error:  # scipy raises a dozen types on damaged input
         raise InputError(f"the file is cut short or is not a MATLAB file ({error})") from None
     document: dict[str, Any] = _plain({k: v for k, v in variables.items() if not k.startswith("__")})
+    document |= {key: document.pop(name) for key, name in _HEADER_NAMES.items() if name in document}
+    if not _HEADER_NAMES.keys() <= document.keys():
+        raise InputError(
+            "the variable farenv_format or farenv_version is missing; save both, as in "
+            "farenv_format = 'farenv-designs'; farenv_version = 1; (in single quotes, not a string object)"
+        )
     return document
 
 
@@ -39,7 +61,8 @@ def format_mat(document: Mapping[str, Any]) -> bytes:
     from scipy.io import savemat
 
     buffer = io.BytesIO()
-    savemat(buffer, {key: _matlab(value) for key, value in document.items()}, long_field_names=True)
+    variables = {_HEADER_NAMES.get(key, key): _matlab(value) for key, value in document.items()}
+    savemat(buffer, variables, long_field_names=True)
     return buffer.getvalue()
 
 

@@ -1,12 +1,15 @@
 """Named scenarios, scenario files, and `key=value` settings."""
 
+import functools
 import json
+import logging
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from farenv.errors import InputError
 from farenv.files.documents import (
@@ -20,9 +23,12 @@ from farenv.files.documents import (
     read_bytes,
     write_atomically,
 )
-from farenv.model.keys import VERSION_2_KEYS, override
+from farenv.model.keys import FOLLOWERS, KEYS, PATH_KEYS, VERSION_2_KEYS, override
 from farenv.model.scenario import Scenario
 
+_log = logging.getLogger(__name__)
+Rest = ParamSpec("Rest")
+Result = TypeVar("Result", covariant=True)
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 SCENARIOS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -38,21 +44,88 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 
 
 def load_scenario(source: ScenarioLike = "default", /, **changes: Any) -> Scenario:
-    """The scenario that a name, a TOML file or a mapping stands for, with `changes` applied."""
+    """The scenario that a name, a file or a mapping stands for.
+
+    Every public function that takes a scenario accepts the same sources.
+
+    Args:
+        source: A named scenario such as "crowded", a TOML file, a mapping of keys, or a Scenario.
+        **changes: Scenario keys that replace those of `source`. A warning names any noise, region,
+            spacing or gain that `source` holds as a plain number, and that so does not follow a
+            new bandwidth or wavelength.
+    """
     if isinstance(source, Scenario):
-        return source.replace(**changes) if changes else source
-    if isinstance(source, Mapping):
-        return Scenario(**override(canonical_mapping(source.items()), changes))
-    if not isinstance(source, str | os.PathLike):
+        scenario = source.replace(**changes) if changes else source
+        warn_of_keys_left_behind(source, changes)
+    elif isinstance(source, Mapping):
+        scenario = Scenario(**override(canonical_mapping(source.items()), changes))
+    elif not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a file, a mapping or a Scenario, not {source!r}")
-    if isinstance(source, str) and source.lower() in SCENARIOS:
-        return Scenario(**override(SCENARIOS[source.lower()], changes))
-    if not Path(source).suffix and not Path(source).exists():
-        raise InputError(f"{source!r} is neither a file nor a named scenario ({', '.join(SCENARIOS)})")
-    with naming(source):
-        values = _parse_toml(decode(read_bytes(source)))
+    elif isinstance(source, str) and source.lower() in SCENARIOS:
+        scenario = Scenario(**override(SCENARIOS[source.lower()], changes))
+    else:
+        scenario = _load_file(source, changes)
+    warn_of_idle_keys(scenario, changes)
+    return scenario
+
+
+def _load_file(path: PathLike, changes: Mapping[str, Any]) -> Scenario:
+    if not Path(path).suffix and not Path(path).exists():
+        raise InputError(f"{path!r} is neither a file nor a named scenario ({', '.join(SCENARIOS)})")
+    with naming(path):
+        values = _parse_toml(decode(read_bytes(path)))
         check_header(header("scenario") | values, "scenario", newest=2)
-        return Scenario(**override({k: v for k, v in values.items() if k not in header("scenario")}, changes))
+        values = {key: value for key, value in values.items() if key not in header("scenario")}
+        scenario = Scenario(**override(values, changes))
+    with suppress(InputError):  # the file may be valid only with the changes
+        warn_of_keys_left_behind(Scenario(**values), changes)
+    if "channel" not in values:
+        warn_of_idle_keys(scenario, [key for key in values if key not in changes])
+    return scenario
+
+
+def warn_of_idle_keys(scenario: Scenario, keys: Iterable[str]) -> None:
+    """Warn of those of `keys` that describe paths, if the scenario has none."""
+    if not scenario.has_paths and (idle := [key for key in keys if key in PATH_KEYS and key != "channel"]):
+        _log.warning('%s: no effect unless channel = "multipath"', ", ".join(idle))
+
+
+def keys_left_behind(stored: Scenario, changes: Mapping[str, Any]) -> list[str]:
+    """The keys that keep their stored number under `changes`, where a fresh scenario's might follow."""
+    moved = stored.differences(stored.replace(**changes)) if changes else []
+    return [
+        key
+        for key, leader in FOLLOWERS.items()
+        # A key that is still at a default which follows nothing was never meant to follow.
+        if leader in moved and key not in (*moved, *changes) and getattr(stored, key) != KEYS[key].default
+    ]
+
+
+def warn_of_keys_left_behind(stored: Scenario, changes: Mapping[str, Any]) -> None:
+    """Warn that the keys of `keys_left_behind` stay as they were stored."""
+    for key in keys_left_behind(stored, changes):
+        _log.warning(
+            "%s stays at its stored value, %g, and does not follow %s; set it too if it should",
+            key,
+            getattr(stored, key),
+            FOLLOWERS[key],
+        )
+
+
+class _AcceptsNames(Protocol[Rest, Result]):
+    def __call__(self, scenario: ScenarioLike, *args: Rest.args, **kwargs: Rest.kwargs) -> Result: ...
+
+
+def accepts_scenario_names(
+    function: Callable[Concatenate[Scenario, Rest], Result],
+) -> _AcceptsNames[Rest, Result]:
+    """Let a function whose first argument is `scenario` take whatever `load_scenario` does."""
+
+    @functools.wraps(function)
+    def call(scenario: ScenarioLike, *args: Rest.args, **kwargs: Rest.kwargs) -> Result:
+        return function(load_scenario(scenario), *args, **kwargs)
+
+    return call
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -75,11 +148,21 @@ def scenario_version(scenario: Scenario) -> int:
     return 2 if scenario.to_dict().keys() & VERSION_2_KEYS else 1
 
 
-def save_scenario(path: PathLike, scenario: Scenario, *, overwrite: bool = False) -> None:
-    """Write every resolved value as TOML."""
+def save_scenario(path: PathLike, scenario: ScenarioLike, *, overwrite: bool = False) -> None:
+    """Write every resolved value as TOML.
+
+    Args:
+        path: A .toml file. Any other ending gets TOML too, with a warning.
+        scenario: What to write.
+        overwrite: Whether an existing file may be replaced.
+    """
+    scenario = load_scenario(scenario)
     check_target(path, overwrite)
     values = header("scenario", scenario_version(scenario)) | scenario.to_dict()
-    write_atomically(path, "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items()))
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items())
+    write_atomically(path, "".join(lines))
+    if Path(path).suffix.lower() != ".toml":
+        _log.warning("%s was written as TOML", path)
 
 
 def split_values(text: str) -> list[Any]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farenv.errors import InputError
+from farenv.errors import EntryError, InputError
 
 Array = NDArray[Any]
 Shapes = Mapping[str, tuple[int, ...]]
@@ -50,6 +50,14 @@ class Batch:
             joined[name] = tuple(chain(*values)) if isinstance(first, tuple) else np.concatenate(values)
         return replace(parts[0], **joined)
 
+    def _summary(self, **sizes: tuple[str, int]) -> str:
+        """A line for `repr`, with each size that its (field, axis) can tell."""
+        parts = []
+        for symbol, (name, axis) in ({"D": (fields(self)[0].name, 0)} | sizes).items():
+            shape = getattr(getattr(self, name), "shape", ())
+            parts += [f"{symbol}={size}" for size in shape[axis : axis + 1]]
+        return f"<{type(self).__name__} {' '.join(parts)}>"
+
     def _check_arrays(self, shapes: Shapes, count: int) -> None:
         for name, shape in shapes.items():
             value = getattr(self, name)
@@ -68,7 +76,7 @@ class Batch:
 def refuse_rows(bad: Array, cause: str) -> None:
     """Raise for the first batch entry in which `bad` [D, ...] is set anywhere."""
     if bad.any():
-        raise InputError(f"entry {np.argwhere(bad)[0][0]}: {cause}")
+        raise EntryError(int(np.argwhere(bad)[0][0]), cause)
 
 
 def adjoint(matrices: Array) -> Array:

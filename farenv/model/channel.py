@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array, adjoint
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -66,10 +67,15 @@ def wall_offsets_m(designs: Designs) -> Array:
     return np.asarray(outer_m[:, :, None] - inner_m[:, None])
 
 
+def wall_matrix(scenario: Scenario, offsets_m: Array) -> Array:
+    """Θ[p,q] = exp(-j k_m ‖b_p - u_q‖), [..., Mb, Mu], for the (x, z) of b_p - u_q as [..., Mb, Mu, 2]."""
+    paths_m = np.sqrt(np.sum(offsets_m**2, axis=-1) + scenario.wall_width_m**2)
+    return np.asarray(np.exp(-1j * scenario.wall_wavenumber_per_m * paths_m))
+
+
 def _wall(scenario: Scenario, designs: Designs) -> Array:
     if designs.relay == FAR or designs.relay_gains is None:
-        paths_m = np.sqrt(np.sum(wall_offsets_m(designs) ** 2, axis=-1) + scenario.wall_width_m**2)
-        return np.asarray(np.exp(-1j * scenario.wall_wavenumber_per_m * paths_m))
+        return wall_matrix(scenario, wall_offsets_m(designs))
     wall = np.zeros((len(designs), scenario.num_relay_out_antennas, scenario.num_relay_in_antennas), complex)
     diagonal = np.arange(designs.relay_gains.shape[1])
     wall[:, diagonal, diagonal] = designs.relay_gains
@@ -126,7 +132,7 @@ def interference_whitener(users: Array, relay_noise: Array, power_w: Array) -> A
 
 
 def mmse_combiners(channel: Channel, power_w: Array) -> Array:
-    """ω_k ∝ (σr² I + β0 σu² H H^H + Σ_i p_i β0 β_i H h_i h_i^H H^H)^-1 H h_k; unit columns [D, N, K]."""
+    """The combiners of `with_mmse`, [D, N, K], for powers [D, K]."""
     users, relay_noise = channel.at_bs()
     heard = users * np.sqrt(np.maximum(power_w, 0))[:, None, :]
     vectors, values = covariance_factors(np.concatenate([heard, relay_noise], axis=-1))
@@ -139,8 +145,20 @@ def portions(scenario: Scenario, count: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
+@accepts_scenario_names
 def with_mmse(scenario: Scenario, draws: Draws, designs: Designs) -> Designs:
-    """The same designs with MMSE combiners, which maximise every user's SINR."""
+    """The same designs with MMSE combiners, which maximise every user's SINR.
+
+        ω_k ∝ (σr² I + β0 σu² H H^H + Σ_i p_i β0 β_i H h_i h_i^H H^H)^-1 H h_k
+
+    Args:
+        scenario: The system.
+        draws: The D channels that the combiners are fitted to.
+        designs: D designs. Their own combiners play no part.
+
+    Returns:
+        A copy whose `combiners`, complex [D, N, K], have columns of length 1.
+    """
     designs.check(scenario, len(draws))
     parts = [
         mmse_combiners(build_channel(scenario, draws[rows], designs[rows]), designs.power_w[rows])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from farenv.errors import InputError, unknown, whole_number
+from farenv.files.scenarios import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.arrays import COMPLEX_FIELDS, Array, Batch, Shapes, refuse_rows
 from farenv.model.randomness import complex_gaussian, keyed_uniform, keys_of
 from farenv.model.scattering import find_law, scatter
@@ -26,34 +27,67 @@ VELOCITY_FIELD = "user_velocity_m_per_s"
 _TABLE_NUMBERS_AT_ONCE = 2**20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Draws(Batch):
-    """D channel draws. Angles are (elevation, azimuth); NLoS entries are CN(0, 1)."""
+    """D draws of the channel: everything that is random. `draws[i]` is a batch of one.
 
-    user_xy_m: Array  # [D, K, 2]
-    user_shadowing: Array  # [D, K]
-    bs_shadowing: Array  # [D]
-    user_aod_rad: Array  # [D, K, 2]
-    relay_aoa_rad: Array  # [D, K, 2]
-    relay_aod_rad: Array  # [D, 2]
-    bs_aoa_rad: Array  # [D, 2]
-    user_nlos: Array  # complex [D, Mu, K]
-    bs_nlos: Array  # complex [D, N, Mb]
-    user_path_gains: Array | None = field(default=None, kw_only=True)  # complex [D, K, Lu]
-    user_path_aod_rad: Array | None = field(default=None, kw_only=True)  # [D, K, Lu, 2]
-    relay_path_aoa_rad: Array | None = field(default=None, kw_only=True)  # [D, K, Lu, 2]
-    bs_path_gains: Array | None = field(default=None, kw_only=True)  # complex [D, Lb]
-    relay_path_aod_rad: Array | None = field(default=None, kw_only=True)  # [D, Lb, 2]
-    bs_path_aoa_rad: Array | None = field(default=None, kw_only=True)  # [D, Lb, 2]
-    user_velocity_m_per_s: Array | None = field(default=None, kw_only=True)  # [D, K, 2]
+    An angle (θ, φ) stands for the direction (sinθ cosφ, cosθ, sinθ sinφ) in (x, y, z). The fields
+    of paths and velocities are None where a draw has none.
+
+    Attributes:
+        user_xy_m: Where the users stand on the ground, [D, K, 2].
+        user_shadowing: μ_k, [D, K].
+        bs_shadowing: μ0, [D].
+        user_aod_rad: The lines of sight as they leave the users, [D, K, 2].
+        relay_aoa_rad: The same as they reach FAR-U, [D, K, 2].
+        relay_aod_rad: The line of sight as it leaves FAR-B, [D, 2].
+        bs_aoa_rad: The same as it reaches the BS, [D, 2].
+        user_nlos: The frozen part of the users' hop, CN(0, 1) or zero, complex [D, Mu, K].
+        bs_nlos: The frozen part of the BS's hop, complex [D, N, Mb].
+        user_path_gains: a, CN(0, 1/Lu), complex [D, K, Lu].
+        user_path_aod_rad: The users' paths as they leave the users, [D, K, Lu, 2].
+        relay_path_aoa_rad: The same as they reach FAR-U, [D, K, Lu, 2].
+        bs_path_gains: b, CN(0, 1/Lb), complex [D, Lb].
+        relay_path_aod_rad: The BS's paths as they leave FAR-B, [D, Lb, 2].
+        bs_path_aoa_rad: The same as they reach the BS, [D, Lb, 2].
+        user_velocity_m_per_s: (x, y) on the ground, [D, K, 2].
+    """
+
+    user_xy_m: Array
+    user_shadowing: Array
+    bs_shadowing: Array
+    user_aod_rad: Array
+    relay_aoa_rad: Array
+    relay_aod_rad: Array
+    bs_aoa_rad: Array
+    user_nlos: Array
+    bs_nlos: Array
+    user_path_gains: Array | None = field(default=None, kw_only=True)
+    user_path_aod_rad: Array | None = field(default=None, kw_only=True)
+    relay_path_aoa_rad: Array | None = field(default=None, kw_only=True)
+    bs_path_gains: Array | None = field(default=None, kw_only=True)
+    relay_path_aod_rad: Array | None = field(default=None, kw_only=True)
+    bs_path_aoa_rad: Array | None = field(default=None, kw_only=True)
+    user_velocity_m_per_s: Array | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # An absent field reads as the class's None, and `vars(draws)` holds arrays alone.
         for name in [name for name, value in vars(self).items() if value is None]:
             del vars(self)[name]
 
-    def check(self, scenario: Scenario) -> None:
+    def __repr__(self) -> str:
+        return self._summary(
+            K=("user_nlos", 2),
+            Mu=("user_nlos", 1),
+            Mb=("bs_nlos", 2),
+            N=("bs_nlos", 1),
+            Lu=("user_path_gains", 2),
+            Lb=("bs_path_gains", 1),
+        )
+
+    def check(self, scenario: ScenarioLike) -> None:
         """Raise InputError unless these draws can occur in `scenario`."""
+        scenario = load_scenario(scenario)
         if len(self) == 0:
             raise InputError("there are no draws")
         if not scenario.has_paths and vars(self).keys() & (USER_PATH_FIELDS + BS_PATH_FIELDS):
@@ -88,7 +122,7 @@ def check_seed(seed: int) -> int:
 
 def check_count(scenario: Scenario, count: int, name: str = "the number of draws") -> int:
     """`count`, refused if that many channels would not fit in memory."""
-    whole_number(name, count, 1, MAX_DRAWS)
+    count = whole_number(name, count, 1, MAX_DRAWS)
     user_paths, bs_paths = scenario.path_counts
     limit = MAX_CHANNEL_ENTRIES // (
         4 * max(scenario.sizes) ** 2 + 3 * (scenario.num_users * user_paths + bs_paths)
@@ -121,16 +155,28 @@ def draw_shapes(scenario: Scenario, present: Collection[str] | None = None) -> S
     return shapes
 
 
+@accepts_scenario_names
 def sample_draws(
     scenario: Scenario, count: int, seed: int = 0, *, stream: str = "test", first: int = 0
 ) -> Draws:
-    """Draws `first` to `first + count - 1` of a seed's test, validation or training stream.
+    """Sample draws of the channel.
 
-    Draw i depends on neither `count` nor `first`. It is also nested across sizes: more users
-    or antennas add entries and keep the others, which pairs the points of a sweep.
+    Draw i of a stream depends on neither `count` nor `first`. It is also nested across sizes: more
+    users, antennas or paths add entries and keep the others, which pairs the points of a sweep.
+    Only the path gains change with their number L, by the factor 1/√L.
+
+    Args:
+        scenario: Gives the sizes and the laws.
+        count: The number of draws, D.
+        seed: 0 to 2³² - 1.
+        stream: "test", "validation" or "training". A seed's streams share no draw.
+        first: The number of the first draw.
+
+    Returns:
+        Draws `first` to `first + count - 1` of the stream.
     """
-    check_count(scenario, count)
-    check_seed(seed)
+    count, seed = check_count(scenario, count), check_seed(seed)
+    first = whole_number("first", first, 0, 2**63)
     if stream not in STREAMS:
         raise unknown("stream", stream, STREAMS)
     parts = []

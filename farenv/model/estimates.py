@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from farenv.files.scenarios import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
@@ -19,6 +20,7 @@ _LOS_FIELDS = ("user_aod_rad", "relay_aoa_rad", "relay_aod_rad", "bs_aoa_rad")
 _ESTIMATED_FIELDS = _LOS_FIELDS + FROZEN_FIELDS + USER_PATH_FIELDS + BS_PATH_FIELDS
 
 
+@accepts_scenario_names
 def estimate_draws(scenario: Scenario, draws: Draws) -> Draws:
     """The estimate of each draw, which is all that a method sees.
 
@@ -90,7 +92,8 @@ def on_estimates(solver: Solver) -> Solver:
     """
 
     @functools.wraps(solver)
-    def solve(scenario: Scenario, draws: Draws, *args: Any, **kwargs: Any) -> Any:
+    def solve(scenario: ScenarioLike, draws: Draws, *args: Any, **kwargs: Any) -> Any:
+        scenario = load_scenario(scenario)
         if not scenario.has_csi_errors:
             return solver(scenario, draws, *args, **kwargs)
         draws.check(scenario)

@@ -85,6 +85,14 @@ SAMPLING_KEYS = (
     *PATH_KEYS,
     "user_speed_m_per_s",
 )
+# What each of these keys follows when it is typed per hertz, in wavelengths or as "free space".
+FOLLOWERS = {
+    "relay_noise_dbm": "bandwidth_hz",
+    "bs_noise_dbm": "bandwidth_hz",
+    "region_size_m": "wavelength_m",
+    "min_spacing_m": "wavelength_m",
+    "reference_gain_db": "wavelength_m",
+}
 _NAMES = list(KEYS)
 # Written to files only when set, so that other readers of the format meet no key they lack.
 OPTIONAL_KEYS = _NAMES[_NAMES.index("user_rectangle_m") :]

@@ -12,6 +12,7 @@ from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.grids import TOLERANCE_M, densest_layout
 from farenv.model.keys import KEYS, MAX_SIZE, OPTIONAL_KEYS, PATH_KEYS, SAMPLING_KEYS, override, resolve
+from farenv.model.scattering import TRACED
 from farenv.model.units import SPEED_OF_LIGHT_M_PER_S, dbm_to_w
 
 __all__ = ["KEYS", "MAX_SIZE", "SAMPLING_KEYS", "Scenario", "rician_weights"]
@@ -91,9 +92,14 @@ class Scenario:
         vars(self).update(state if KEYS.keys() <= state.keys() else resolve(state["_typed"]) | state)
 
     def __repr__(self) -> str:
-        # Every value that is not the default's, so that unequal scenarios never print alike.
-        values = (f"{name}={getattr(self, name)!r}" for name in self.differences(Scenario()))
-        return f"Scenario({', '.join(values)})"
+        # The few values that make this scenario again. Caches rely on unequal ones printing differently.
+        shown: dict[str, Any] = {}
+        implied = resolve(shown)
+        for name in KEYS:
+            if name != "carrier_hz" and getattr(self, name) != implied[name]:
+                shown[name] = getattr(self, name)
+                implied = resolve(shown)
+        return f"Scenario({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def replace(self, /, **changes: Any) -> "Scenario":
         """A copy with other values.
@@ -179,7 +185,8 @@ class Scenario:
     def has_absolute_gains(self) -> bool:
         """Whether the paths' gains are the whole channel, as traced or measured ones are."""
         factors = (self.path_loss_exponent, self.user_rician_factor, self.bs_rician_factor)
-        return self.has_paths and not any(factors) and not self.origin_limits_m.any()
+        in_that_form = not any(factors) and not self.origin_limits_m.any()
+        return self.has_paths and (in_that_form or self.scattering == TRACED)
 
     @property
     def path_counts(self) -> tuple[int, int]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array, Batch, adjoint
 from farenv.model.channel import Channel, build_channel, portions, unit_columns
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
@@ -16,16 +17,29 @@ RATE_TOLERANCE = 1e-6
 TOLERANCE_W = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scores(Batch):
-    """How D designs fare on their draws."""
+    """How D designs fare on their draws.
 
-    ee_mbit_per_j: Array  # [D], whether feasible or not
-    rates_bps: Array  # [D, K]
-    sinr: Array  # [D, K]
-    total_power_w: Array  # [D], transmit and circuit power
-    feasible: Array  # bool [D]
-    broken: tuple[tuple[str, ...], ...]  # for each design, the fields out of limits, or "rate"
+    Attributes:
+        ee_mbit_per_j: The energy efficiency, whether the design is feasible or not, [D].
+        rates_bps: B log2(1 + γ_k), [D, K].
+        sinr: γ_k, linear, [D, K].
+        total_power_w: Transmit and circuit power, [D].
+        feasible: Whether every limit and rate floor holds, bool [D].
+        broken: For each design, the fields that are out of their limits, or "rate".
+    """
+
+    ee_mbit_per_j: Array
+    rates_bps: Array
+    sinr: Array
+    total_power_w: Array
+    feasible: Array
+    broken: tuple[tuple[str, ...], ...]
+
+    def __repr__(self) -> str:
+        mean = f"{self.counted_ee_mbit_per_j.mean():.4g}" if len(self) else "-"
+        return f"<Scores D={len(self)}: mean EE {mean} Mbit/J, {self.feasible.sum()} feasible>"
 
     @property
     def counted_ee_mbit_per_j(self) -> Array:
@@ -33,12 +47,21 @@ class Scores(Batch):
         return np.where(self.feasible, self.ee_mbit_per_j, 0.0)
 
 
+@accepts_scenario_names
 def score(scenario: Scenario, draws: Draws, designs: Designs) -> Scores:
     """Score each design on its draw, with the combiners that it holds.
 
-    γ_k = p_k β0 β_k |ω_k^H H h_k|²
-          / (σr² ‖ω_k‖² + β0 σu² ‖ω_k^H H‖² + Σ_{i≠k} p_i β0 β_i |ω_k^H H h_i|²)
-    EE  = B Σ log2(1 + γ_k) / (Σ p_k + P_B + P_F)
+        γ_k = p_k β0 β_k |ω_k^H H h_k|²
+              / (σr² ‖ω_k‖² + β0 σu² ‖ω_k^H H‖² + Σ_{i≠k} p_i β0 β_i |ω_k^H H h_i|²)
+        EE  = B Σ log2(1 + γ_k) / (Σ p_k + P_B + P_F)
+
+    Args:
+        scenario: The system and its limits.
+        draws: D true channels.
+        designs: D designs.
+
+    Returns:
+        The EE, the rates and the feasibility of each design.
     """
     draws.check(scenario)
     designs.check(scenario, len(draws))

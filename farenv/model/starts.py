@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from farenv.errors import InputError
+from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -48,8 +49,18 @@ def common_layout(scenario: Scenario, count: int) -> Designs:
     )
 
 
+@accepts_scenario_names
 def starting_designs(scenario: Scenario, draws: Draws, start: Designs | None = None) -> Designs:
-    """`start` once checked, or else the common start at full power with MMSE combiners."""
+    """The designs from which every local method begins.
+
+    Args:
+        scenario: The system and its limits.
+        draws: D draws.
+        start: D designs of one's own. They are refused if they break a limit other than the rates.
+
+    Returns:
+        `start`, or else grids 1.5 wavelengths apart at full power, with MMSE combiners.
+    """
     draws.check(scenario)
     if start is None:
         return with_mmse(scenario, draws, common_layout(scenario, len(draws)))

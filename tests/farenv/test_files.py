@@ -29,7 +29,7 @@ def files(tmp_path):
 @given(
     scenario=scenarios | st.sampled_from(list(EDGES.values())),
     count=st.integers(1, 3),
-    suffix=st.sampled_from([".json", ".mat"]),
+    suffix=st.sampled_from([".json", ".mat", ".npz"]),
 )
 def test_round_trip(tmp_path, scenario, count, suffix):
     draws, path = farenv.sample_draws(scenario, count), tmp_path / f"a file é{suffix}"
@@ -44,7 +44,7 @@ def test_round_trip(tmp_path, scenario, count, suffix):
     assert farenv.load_scenario(tmp_path / "s.toml") == scenario
 
 
-@pytest.mark.parametrize("suffix", [".json", ".mat"])
+@pytest.mark.parametrize("suffix", [".json", ".mat", ".npz"])
 def test_notes_and_baselines_survive(tmp_path, suffix):
     for number, designs in enumerate(
         [
@@ -122,7 +122,7 @@ def test_matlab_sees_a_struct_array_of_doubles(tmp_path):
         ),
         (lambda d: d["scenario"].update(num_user=3), "scenario: unknown scenario key"),
         (lambda d: d["draws"][1].pop("bs_nlos"), r"draws\[1\]: the key 'bs_nlos' is missing"),
-        (lambda d: d["draws"][1].update(bs_shadowing=float("nan")), "entry 1: bs_shadowing holds NaN"),
+        (lambda d: d["draws"][1].update(bs_shadowing=float("nan")), r"draws\[1\]: bs_shadowing holds NaN"),
         (lambda d: d["draws"][1].update(bs_shadowing="1,5"), "bs_shadowing: '1,5' is ambiguous"),
         (lambda d: d["draws"][0].update(user_shadowing=[1, -1]), "negative"),
         (lambda d: d["draws"][0].update(user_xy_m=[[0, 90], [0, 20]]), "wrong side"),
@@ -157,7 +157,7 @@ def test_stored_scores_tell_whose_draws_they_are(files, caplog):
     assert "belong to other draws" in caplog.text
 
 
-@given(share=st.floats(0, 0.99), suffix=st.sampled_from([".json", ".mat"]))
+@given(share=st.floats(0, 0.99), suffix=st.sampled_from([".json", ".mat", ".npz"]))
 def test_a_truncated_file_is_refused(tmp_path, share, suffix):
     path = tmp_path / f"cut{suffix}"
     farenv.save_draws(path, SCENARIO, DRAWS, overwrite=True)

@@ -20,8 +20,8 @@ CASES = json.loads((REFERENCE / "scores.json").read_text())
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
 def test_reference_scores(case):
     scenario = farenv.Scenario(**case["scenario"])
-    draw = farenv.Draws(**stack_entries([case["draw"]], draw_shapes(scenario), "draws"))
-    design = farenv.Designs(**stack_entries([case["design"]], design_shapes(scenario), "designs"))
+    draw = farenv.Draws(**stack_entries([case["draw"]], draw_shapes(scenario)))
+    design = farenv.Designs(**stack_entries([case["design"]], design_shapes(scenario)))
     scores, expected = farenv.score(scenario, draw, design), case["expected"]
     assert scores.ee_mbit_per_j[0] == pytest.approx(expected["ee_mbit_per_j"], rel=1e-8)
     assert scores.rates_bps[0] == pytest.approx(expected["rates_bps"], rel=1e-8)

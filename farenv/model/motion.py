@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
@@ -37,6 +38,7 @@ def doppler_rad_per_s(scenario: Scenario, draws: Draws) -> Array:
     return np.asarray(-scenario.wavenumber_per_m * np.sum(draws.user_velocity_m_per_s[:, :, None] * turn, -1))
 
 
+@accepts_scenario_names
 def advance_draws(scenario: Scenario, draws: Draws, seconds: float | Array) -> Draws:
     """The draws after the users have walked for a time: a_kl(t) = a_kl exp(j ω_kl t).
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array, Batch, Shapes
 from farenv.model.channel import with_mmse
 from farenv.model.designs import ANTENNA_FIELDS, Designs
@@ -96,6 +97,7 @@ def with_antennas(designs: Designs, antennas_m: Array, power_w: Array) -> Design
     return replace(designs, power_w=power_w, **arrays)
 
 
+@accepts_scenario_names
 def hold_designs(scenario: Scenario, designs: Designs) -> Tracks:
     """Tracks that stand still: how a method for standing channels enters a scenario with moving users.
 
@@ -154,6 +156,7 @@ class TrackScores(Batch):
         return np.where(self.feasible, self.ee_mbit_per_j, 0.0)
 
 
+@accepts_scenario_names
 def score_tracks(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScores:
     """Score each track on its draw: EE = Σ_n bits_n / Σ_n joules_n.
 

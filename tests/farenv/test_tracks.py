@@ -9,10 +9,11 @@ from scipy.special import j0
 
 import farenv
 from farenv.files.batches import read_draws
+from farenv.files.tracks import load_tracks, save_tracks
 from farenv.model.motion import advance_draws
 from farenv.model.paths import user_hop
 from farenv.model.tracks import Tracks, hold_designs, score_tracks
-from tests.cases import REFERENCE
+from tests.cases import REFERENCE, ROOT, assert_same
 from tests.tracking_cases import SHORT, plain_accounts, wandering_tracks
 
 DRAWS = farenv.sample_draws(SHORT, 3)
@@ -140,3 +141,26 @@ def test_tracks_slice_and_join_with_their_starts():
 def test_tracks_of_another_length_are_refused():
     with pytest.raises(farenv.InputError, match="antennas_m has shape"):
         score_tracks(SHORT.replace(num_blocks=7), DRAWS, wandering_tracks(SHORT, DRAWS))
+
+
+@pytest.mark.parametrize("ending", ["json", "mat", "npz"])
+def test_a_tracks_file_is_scored_again_to_the_bit(tmp_path, ending):
+    path, tracks = tmp_path / f"tracks.{ending}", wandering_tracks(SHORT, DRAWS).timed(0)
+    save_tracks(path, SHORT, DRAWS, tracks)
+    loaded = load_tracks(path, SHORT, DRAWS)
+    assert_same(score_tracks(SHORT, DRAWS, loaded), score_tracks(SHORT, DRAWS, tracks))
+    np.testing.assert_array_equal(loaded.seconds, tracks.seconds)
+    with pytest.raises(farenv.InputError, match="exists"):
+        save_tracks(path, SHORT, DRAWS, tracks)
+    with pytest.raises(farenv.InputError, match="other draws"):
+        load_tracks(path, SHORT, farenv.sample_draws(SHORT, 3, seed=1))
+    with pytest.raises(farenv.InputError, match="block_antennas_m"):
+        load_tracks(path, SHORT.replace(num_blocks=5), DRAWS)
+
+
+def test_a_stored_tracks_file_of_version_1_keeps_its_score():
+    folder = ROOT / "tests" / "data" / "formats-v2"
+    scenario, draws = farenv.load_draws(folder / "tracks.draws.json")
+    scores = score_tracks(scenario, draws, load_tracks(folder / "tracks.json", scenario, draws))
+    stored = [entry["ee_mbit_per_j"] for entry in json.loads((folder / "tracks.json").read_text())["tracks"]]
+    np.testing.assert_allclose(scores.ee_mbit_per_j, stored, rtol=1e-9)

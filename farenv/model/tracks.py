@@ -182,7 +182,8 @@ def _score(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScores:
     later, designs = over_blocks(scenario, draws), tracks.block_designs()
     blocks = score(scenario, later, with_mmse(scenario, later, designs))
     shape = (len(draws), scenario.num_blocks)
-    distances_m = np.linalg.norm(np.diff(tracks.path_m(), axis=1), axis=-1)
+    # Sums then run in one order, whichever way a file laid the arrays out.
+    distances_m = np.ascontiguousarray(np.linalg.norm(np.diff(tracks.path_m(), axis=1), axis=-1))
     accounts = block_accounts(
         scenario, blocks.rates_bps.reshape(*shape, -1), blocks.total_power_w.reshape(shape), distances_m
     )

@@ -13,10 +13,10 @@ import stat
 import subprocess
 import sys
 import tempfile
-import venv
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from install import ROOT, install
+
 PACKAGES = ("farenv", "classical", "agents", "train")
 USE_ENVIRONMENT = """
 import gymnasium, sys
@@ -33,7 +33,9 @@ def requirement(source: str, folder: Path) -> str:
         return f"git+{ROOT.as_uri()}"
     # Building from a copy leaves the checkout clean, and keeps stale build folders out of the wheel.
     copy = shutil.copytree(
-        ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "build", "runs", "results", "*.egg-info")
+        ROOT,
+        folder / "source",
+        ignore=shutil.ignore_patterns(".*", "build", "runs", "results", "site", "*.egg-info"),
     )
     subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", folder, copy], check=True)
     shutil.rmtree(copy)
@@ -42,8 +44,8 @@ def requirement(source: str, folder: Path) -> str:
 
 def check(source: str, folder: Path) -> None:
     """Install from `source` and run the main commands; raises on any failure."""
-    venv.create(folder / "env", with_pip=True)
-    programs = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    print(f"[{source}] installing", flush=True)
+    programs = install(folder / "env", requirement(source, folder))
     settings = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {"PYTHONIOENCODING": "ascii"}
 
     def run(program: str, *words: str) -> str:
@@ -53,16 +55,6 @@ def check(source: str, folder: Path) -> None:
             command, cwd=folder, env=settings, check=True, stdout=subprocess.PIPE, text=True
         ).stdout
 
-    run(
-        "python",
-        "-m",
-        "pip",
-        "install",
-        "-q",
-        "-c",
-        str(ROOT / "constraints.txt"),
-        requirement(source, folder),
-    )
     site = next((folder / "env").rglob("site-packages"))
     installed = sorted(path for name in PACKAGES for path in [site / name, *(site / name).rglob("*")])
     for path in installed:

@@ -10,6 +10,7 @@ import gymnasium
 from farenv.errors import InputError
 from farenv.files.batches import load_designs, load_draws, save_designs, save_draws
 from farenv.files.scenarios import load_scenario, save_scenario
+from farenv.files.tracks import load_tracks, save_tracks
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws
@@ -37,11 +38,13 @@ __all__ = [
     "load_designs",
     "load_draws",
     "load_scenario",
+    "load_tracks",
     "on_estimates",
     "sample_draws",
     "save_designs",
     "save_draws",
     "save_scenario",
+    "save_tracks",
     "score",
     "score_tracks",
     "starting_designs",

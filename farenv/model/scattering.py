@@ -56,7 +56,11 @@ def _remember(name: str, law: Law) -> OwnLaw:
 def _digest(law: Law) -> str:
     """A hash of what a law does. It tells apart two functions of one name, such as closures."""
     probe = np.random.default_rng(0).random((2, 3, 9, 2))
-    angles_rad = scatter(law, probe[:, :, 1:], np.pi * probe[:, :, :1])
+    angles_rad, again = (scatter(law, probe[:, :, 1:].copy(), np.pi * probe[:, :, :1]) for _ in range(2))
+    if not np.array_equal(angles_rad, again):
+        raise InputError(
+            "a law must give the same angles for the same numbers; take all chance from `uniform`"
+        )
     return hashlib.sha256((angles_rad.round(6) + 0.0).astype("<f8").tobytes()).hexdigest()[:8]
 
 
@@ -84,7 +88,7 @@ def find_law(name: str) -> Law:
         law = import_function(place)
     except InputError as error:
         raise InputError(f"scattering: new draws need the law itself, but {error}") from None
-    if digest and digest != _digest(law):
+    if digest not in ("", _digest(law)):
         raise InputError(f"scattering: {place} is no longer the law that this scenario was made with")
     return law
 

@@ -48,6 +48,13 @@ def test_draws_are_nested_across_sizes():
         np.testing.assert_array_equal(value, getattr(large, name)[tuple(map(slice, value.shape))])
 
 
+def test_numpy_integers_and_scenario_names_are_accepted():
+    draws = farenv.sample_draws("crowded", np.uint8(200), np.array(3), first=np.uint8(100))
+    assert_same(
+        draws[:1], farenv.sample_draws(scenario=farenv.Scenario(num_users=8), count=1, seed=3, first=100)
+    )
+
+
 def test_streams_and_seeds_share_no_draw():
     values = [
         farenv.sample_draws(farenv.Scenario(), 50, seed, stream=stream).bs_shadowing

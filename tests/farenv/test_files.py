@@ -2,6 +2,7 @@ import contextlib
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from scipy.io import loadmat, savemat
 import classical
 import farenv
 from farenv.files import documents
-from tests.cases import EDGES, assert_same, scenarios, sized
+from farenv.files.containers import stored_kind
+from tests.cases import EDGES, REFERENCE, ROOT, assert_same, scenarios, sized
 
 SCENARIO = sized(2, 3, 1, 2)
 DRAWS = farenv.sample_draws(SCENARIO, 2)
@@ -28,10 +30,25 @@ def files(tmp_path):
 
 @given(
     scenario=scenarios | st.sampled_from(list(EDGES.values())),
+    paths=st.sampled_from(
+        [
+            {},
+            *(
+                {
+                    "channel": "multipath",
+                    "num_user_paths": n,
+                    "num_bs_paths": 3 - n,
+                    "user_speed_m_per_s": n - 1,
+                }
+                for n in (1, 2)
+            ),
+        ]
+    ),
     count=st.integers(1, 3),
     suffix=st.sampled_from([".json", ".mat", ".npz"]),
 )
-def test_round_trip(tmp_path, scenario, count, suffix):
+def test_round_trip(tmp_path, scenario, paths, count, suffix):
+    scenario = scenario.replace(**paths)
     draws, path = farenv.sample_draws(scenario, count), tmp_path / f"a file é{suffix}"
     farenv.save_draws(path, scenario, draws, overwrite=True)
     stored_scenario, stored = farenv.load_draws(path)
@@ -206,3 +223,158 @@ def test_nothing_is_overwritten_silently_or_by_halves(files, monkeypatch):
         farenv.save_draws(files[0], SCENARIO, DRAWS[0], overwrite=True)
     assert files[0].read_bytes() == before
     assert set(files[0].parent.iterdir()) == set(files)
+
+
+def test_a_file_that_another_program_holds_open_is_waited_for(files, monkeypatch):
+    refusals, replace_file = [2], Path.replace
+
+    def as_on_windows(partial, target):
+        refusals[0] -= 1
+        if refusals[0] >= 0:
+            raise PermissionError
+        replace_file(partial, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr(documents, "_RETRY_PAUSES_S", (0, 0))
+    farenv.save_draws(files[0], SCENARIO, DRAWS[0], overwrite=True)
+    assert len(farenv.load_draws(files[0])[1]) == 1
+    refusals[0] = 3
+    with pytest.raises(farenv.InputError, match="close any program"):
+        farenv.save_draws(files[0], SCENARIO, DRAWS, overwrite=True)
+    assert set(files[0].parent.iterdir()) == set(files)
+
+
+@pytest.mark.parametrize("name", ["12:30.json", "aux.json", "what?.mat"])
+def test_names_that_windows_forbids_are_refused_before_any_work(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(documents, "_ON_WINDOWS", True)
+    documents.check_target(tmp_path / "auxiliary 12.30.json", overwrite=False)
+    with pytest.raises(farenv.InputError, match="Windows allows no file"):
+        documents.check_target(tmp_path / name, overwrite=False)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat", ".npz"])
+def test_a_format_is_told_by_its_content(tmp_path, suffix):
+    path = tmp_path / f"d{suffix}"
+    farenv.save_draws(path, SCENARIO, DRAWS)
+    for name in ("x.json", "x.mat", "x.npz", "x"):
+        path = path.rename(tmp_path / name)
+        assert stored_kind(path) == "draws"
+        assert_same(farenv.load_draws(path)[1], DRAWS)
+
+
+def test_an_unknown_ending_gets_json_and_a_warning(tmp_path, caplog):
+    farenv.save_draws(tmp_path / "d.JSON", SCENARIO, DRAWS)
+    assert not caplog.text
+    farenv.save_draws(tmp_path / "d.csv", SCENARIO, DRAWS)
+    assert "d.csv was written as JSON" in caplog.text
+    assert (tmp_path / "d.csv").read_bytes() == (tmp_path / "d.JSON").read_bytes()
+
+
+def test_numpy_sees_plain_batched_arrays_and_can_write_its_own(tmp_path):
+    farenv.save_draws(tmp_path / "d.npz", SCENARIO, DRAWS)
+    with np.load(tmp_path / "d.npz", allow_pickle=False) as stored:
+        np.testing.assert_array_equal(stored["user_nlos"], DRAWS.user_nlos)
+        assert json.loads(stored["scenario"].item())["num_users"] == 2
+    own = {"format": "farenv-designs", "version": 1} | {
+        n: v for n, v in vars(DESIGNS).items() if v is not None
+    }
+    np.savez_compressed(tmp_path / "own.npz", **own)
+    assert_same(farenv.load_designs(tmp_path / "own.npz", SCENARIO, DRAWS), DESIGNS)
+    for change, cause in [({"method": {"a": 1}}, "pickled"), ({"seconds": np.ones(3)}, "3 in seconds")]:
+        np.savez(tmp_path / "own.npz", **own | change)
+        with pytest.raises(farenv.InputError, match=cause):
+            farenv.load_designs(tmp_path / "own.npz", SCENARIO, DRAWS)
+
+
+def test_histories_of_unequal_length_survive_in_npz(tmp_path):
+    designs = replace(DESIGNS, history_mbit_per_j=(np.arange(3.0), np.ones(1)), status=("converged", "cut"))
+    farenv.save_designs(tmp_path / "d.npz", SCENARIO, DRAWS, designs)
+    assert_same(farenv.load_designs(tmp_path / "d.npz", SCENARIO, DRAWS), designs)
+
+
+def test_a_mat_file_hides_no_matlab_function_and_counts_from_one(tmp_path):
+    farenv.save_draws(tmp_path / "d.mat", SCENARIO, DRAWS)
+    stored = {name: value for name, value in loadmat(tmp_path / "d.mat").items() if not name.startswith("_")}
+    assert stored.keys() == {"farenv_format", "farenv_version", "scenario", "draws"}
+    for value, cause in [(np.nan, "bs_shadowing holds NaN"), (np.ones(2), "bs_shadowing: has shape")]:
+        stored["draws"][0, 1]["bs_shadowing"] = value
+        savemat(tmp_path / "d.mat", stored)
+        with pytest.raises(farenv.InputError, match=rf"d.mat: draws\(2\): {cause}"):
+            farenv.load_draws(tmp_path / "d.mat")
+
+
+@pytest.mark.parametrize(
+    ("start", "form"),
+    [
+        (b"MATLAB 7.3 MAT-file, Platform: GLNXA64", "-v7.3"),
+        (b"# Created by Octave 7.3.0\n# name: designs\n", "Octave's text"),
+        (b"Octave-1-L\0", "Octave's binary"),
+    ],
+)
+def test_other_forms_of_mat_files_are_named_with_the_command_that_works(tmp_path, start, form):
+    (tmp_path / "d.mat").write_bytes(start)
+    with pytest.raises(farenv.InputError, match=rf"{form}.* save\('FILE.mat', '-v7'\)"):
+        farenv.load_draws(tmp_path / "d.mat")
+
+
+def test_version_2_is_written_only_when_it_is_needed(tmp_path):
+    for changes, version in [
+        ({}, 1),
+        ({"carrier_hz": 1e9}, 1),
+        ({"channel": "multipath"}, 2),
+        ({"csi_gain_error": 1}, 2),
+    ]:
+        scenario = SCENARIO.replace(**changes)
+        farenv.save_draws(tmp_path / "d.json", scenario, farenv.sample_draws(scenario, 1), overwrite=True)
+        farenv.save_scenario(tmp_path / "s.toml", scenario, overwrite=True)
+        assert json.loads((tmp_path / "d.json").read_text())["version"] == version
+        assert f"version = {version}" in (tmp_path / "s.toml").read_text()
+
+
+@pytest.mark.parametrize("name", ["formats-v1/draws.json", "reference/multipath.draws.json"])
+def test_a_stored_file_is_written_again_with_the_same_content(tmp_path, name):
+    stored = REFERENCE.parent / name
+    farenv.save_draws(tmp_path / "d.json", *farenv.load_draws(stored))
+    written, expected = (json.loads(path.read_text()) for path in (tmp_path / "d.json", stored))
+    assert expected.pop("scenario").items() <= written.pop("scenario").items()
+    assert written == expected
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat", ".npz"])
+def test_each_hop_may_hold_paths_a_frozen_matrix_or_both(tmp_path, suffix):
+    scenario = SCENARIO.replace(channel="multipath")
+    both = replace(farenv.sample_draws(scenario, 2), user_nlos=DRAWS.user_nlos, bs_nlos=DRAWS.bs_nlos)
+    mixed = replace(
+        both, user_nlos=0 * both.user_nlos, bs_path_gains=None, relay_path_aod_rad=None, bs_path_aoa_rad=None
+    )
+    for draws in (both, mixed, DRAWS):
+        farenv.save_draws(tmp_path / f"d{suffix}", scenario, draws, overwrite=True)
+        assert_same(farenv.load_draws(tmp_path / f"d{suffix}")[1], draws)
+
+
+def test_paths_in_a_file_set_the_keys_that_it_leaves_out(tmp_path):
+    scenario = SCENARIO.replace(channel="multipath", num_user_paths=3, num_bs_paths=1)
+    farenv.save_draws(tmp_path / "d.json", scenario, farenv.sample_draws(scenario, 2))
+    document = json.loads((tmp_path / "d.json").read_text()) | {"scenario": SCENARIO.to_dict()}
+    (tmp_path / "d.json").write_text(json.dumps(document))
+    assert farenv.load_draws(tmp_path / "d.json")[0] == scenario
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat", ".npz"])
+def test_files_of_version_2_keep_opening_and_a_seed_keeps_its_paths(suffix):
+    folder = ROOT / "tests" / "data" / "formats-v2"
+    scenario, draws = farenv.load_draws(folder / f"draws{suffix}")
+    assert scenario == farenv.load_scenario(folder / "scenario.toml")
+    estimate = farenv.load_draws(folder / "estimate.json")[1]
+    for stored, fresh in [
+        (draws, farenv.sample_draws(scenario, 2)),
+        (estimate, farenv.estimate_draws(scenario, draws)),
+    ]:
+        assert vars(stored).keys() == vars(fresh).keys()
+        for name, value in vars(stored).items():
+            np.testing.assert_allclose(value, getattr(fresh, name), atol=1e-12)
+    designs = farenv.load_designs(folder / f"designs{suffix}", scenario, draws)
+    expected = [
+        entry["ee_mbit_per_j"] for entry in json.loads((folder / "designs.json").read_text())["designs"]
+    ]
+    np.testing.assert_allclose(farenv.score(scenario, draws, designs).ee_mbit_per_j, expected, rtol=1e-9)

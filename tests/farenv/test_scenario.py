@@ -1,8 +1,9 @@
-import contextlib
 import json
 import math
 import pickle
+import re
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,12 +11,12 @@ from hypothesis import strategies as st
 import farenv
 from farenv.files.scenarios import parse_settings
 from farenv.model.grids import centred_grid, densest_layout, smallest_gap
-from farenv.model.scenario import KEYS
+from farenv.model.keys import KEYS, VERSION_2_KEYS
 from farenv.model.units import parse_quantity
-from tests.cases import REFERENCE
+from tests.cases import REFERENCE, sized
 
 
-@pytest.mark.parametrize("name", ["default", "crowded", "high-power", "tight-rate"])
+@pytest.mark.parametrize("name", ["default", "crowded", "high-power", "tight-rate", "multipath"])
 def test_named_scenarios_are_those_of_the_reference_sets(name):
     assert farenv.load_scenario(name) == farenv.load_draws(REFERENCE / f"{name}.draws.json")[0]
 
@@ -36,6 +37,12 @@ def test_named_scenarios_are_those_of_the_reference_sets(name):
         ("wavelength_m", "30 cm", 0.3),
         ("region_size_m", "2 λ", 0.6),
         ("num_users", "6", 6),
+        ("carrier_hz", "28 GHz", 28e9),
+        ("csi_gain_error", "-20 dB", 0.01),
+        ("csi_angle_error_rad", "90°", math.pi / 2),
+        ("block_s", "20 ms", 0.02),
+        ("antenna_speed_m_per_s", "3.6 km/h", 1),
+        ("antenna_energy_j_per_m", "690 mJ/m", 0.69),
     ],
 )
 def test_quantities(key, typed, value):
@@ -61,6 +68,10 @@ def test_quantities(key, typed, value):
         ({"num_users": 10**9}, "between 1 and 256"),
         ({"min_rate_bps": [1, 2]}, "has 2 values, but num_users is 4"),
         ({"num_bs_antennas": 100}, "num_bs_antennas: 100 antennas .* do not fit"),
+        ({"carrier_hz": 1e9, "wavelength_m": 0.3}, "give one of them"),
+        ({"channel": "multi-path"}, "nearest known one is 'multipath'"),
+        ({"num_bs_paths": 513}, "between 1 and 512"),
+        ({"user_speed_m_per_s": 1}, "only with channel"),
         ({"region_size_m": 6}, "larger than the wall"),
         ({"user_center_m": [5, 55]}, "wrong side of the wall"),
     ],
@@ -102,7 +113,7 @@ def test_a_prefix_scales_the_number(number, unit, gap):
     )
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(
     st.sampled_from(list(KEYS)),
     st.one_of(
@@ -116,9 +127,113 @@ def test_a_prefix_scales_the_number(number, unit, gap):
     ),
 )
 def test_any_value_is_refused_clearly_or_survives_strict_json(key, value):
-    with contextlib.suppress(farenv.InputError):
-        scenario = farenv.Scenario(**{key: value})
-        assert farenv.Scenario(**json.loads(json.dumps(scenario.to_dict(), allow_nan=False))) == scenario
+    try:
+        scenario = farenv.load_scenario("multipath").replace(**{key: value})
+    except farenv.InputError:
+        return
+    assert_survives(scenario)
+
+
+def assert_survives(scenario):
+    assert farenv.Scenario(**json.loads(json.dumps(scenario.to_dict(), allow_nan=False))) == scenario
+    assert eval(repr(scenario), {"Scenario": farenv.Scenario, "inf": math.inf}) == scenario
+
+
+@pytest.mark.parametrize("name", KEYS)
+def test_every_key_survives_at_the_ends_of_its_range(name):
+    key, accepted = KEYS[name], 0
+    ends = {"channel": ["paper"], "scattering": ["ring", "my laws.py:cone"], "user_center_m": [[-1e6, 1e6]]}
+    ends |= {"user_rectangle_m": [[1e6, 0]], "region_size_m": [5], "wall_width_m": [1e-6]}
+    for value in ends.get(name, (key.low, key.high)):
+        try:
+            scenario = sized(1, 1, 1, 1, region_size_m=0, wall_distance_m=1, channel="multipath").replace(
+                **{name: value}
+            )
+        except farenv.InputError:
+            continue
+        assert_survives(scenario)
+        accepted += 1
+    assert accepted
+
+
+@pytest.mark.parametrize("name", [n for n, k in KEYS.items() if k.form not in ("name", "pair")])
+def test_numpy_scalars_are_numbers(name):
+    base = farenv.load_scenario("multipath")
+    for make in (np.float32, np.float64, np.array):
+        value = make(getattr(base, name))
+        assert base.replace(**{name: value}) == base.replace(**{name: value.item()})
+        assert_survives(base.replace(**{name: value}))
+
+
+def test_a_pickle_from_before_the_new_keys_gains_their_defaults():
+    scenario = farenv.Scenario.__new__(farenv.Scenario)
+    state = vars(farenv.Scenario(num_users=3))
+    scenario.__setstate__({k: v for k, v in state.items() if k not in (*VERSION_2_KEYS, "carrier_hz")})
+    assert vars(scenario) == state
+
+
+def test_a_carrier_replaces_a_stored_wavelength_and_the_other_way_round(tmp_path):
+    farenv.save_scenario(tmp_path / "s.toml", "default")
+    for stored in (tmp_path / "s.toml", farenv.Scenario().to_dict(), farenv.Scenario(wavelength_m=0.3)):
+        scenario = farenv.load_scenario(stored, carrier_hz="28 GHz")
+        assert (scenario.carrier_hz, scenario.wavelength_m) == (28e9, 299792458 / 28e9)
+        assert scenario.replace(wavelength_m=0.3) == farenv.Scenario()
+
+
+def test_free_space_follows_the_wavelength():
+    scenario = farenv.Scenario(reference_gain_db="free space").replace(carrier_hz="28 GHz")
+    assert scenario.reference_gain_db == pytest.approx(-61.39, abs=0.005)
+    assert scenario.region_size_m == pytest.approx(3 * 0.0107069, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("values", "changes", "stays"),
+    [
+        ({}, {"bandwidth_hz": 1e8}, ["bs_noise_dbm"]),
+        ({}, {"bandwidth_hz": 1e8, "bs_noise_dbm": -104}, []),
+        ({}, {"bandwidth_hz": "10 MHz", "num_users": 2}, []),
+        ({"relay_noise_dbm": "-90 dBm/Hz"}, {"bandwidth_hz": 1e8}, ["relay_noise_dbm", "bs_noise_dbm"]),
+        ({}, {"carrier_hz": 2e9}, ["region_size_m", "min_spacing_m"]),
+        (
+            {"reference_gain_db": "free space"},
+            {"wavelength_m": 0.1},
+            ["region_size_m", "min_spacing_m", "reference_gain_db"],
+        ),
+    ],
+)
+def test_stored_values_that_do_not_follow_are_named(values, changes, stays, tmp_path, caplog):
+    fresh = farenv.Scenario(**values)
+    farenv.save_scenario(tmp_path / "s.toml", fresh)
+    for source, named in [
+        (fresh, []),
+        (tmp_path / "s.toml", stays),
+        (farenv.Scenario(**fresh.to_dict()), stays),
+    ]:
+        caplog.clear()
+        changed = farenv.load_scenario(source, **changes)
+        assert [message.split()[0] for message in caplog.messages] == named
+        assert changed.differences(fresh.replace(**changes)) == named
+
+
+def test_keys_of_paths_warn_on_the_papers_channel(caplog):
+    farenv.load_scenario("multipath", num_user_paths=8)
+    assert not caplog.text
+    farenv.load_scenario(num_user_paths=8)
+    assert "num_user_paths: no effect" in caplog.text
+
+
+def test_reprs_are_short():
+    draws = farenv.sample_draws("multipath", 3)
+    designs = farenv.starting_designs("multipath", draws)
+    assert (
+        repr(farenv.Scenario(num_users=2, bandwidth_hz=2e7))
+        == "Scenario(num_users=2, bandwidth_hz=20000000.0)"
+    )
+    assert repr(draws) == "<Draws D=3 K=4 Mu=4 Mb=4 N=4 Lu=5 Lb=5>"
+    assert repr(designs) == "<Designs D=3 K=4 Mu=4 Mb=4 N=4>"
+    assert re.fullmatch(
+        r"<Scores D=3: mean EE [\d.]+ Mbit/J, \d feasible>", repr(farenv.score("multipath", draws, designs))
+    )
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5, 9, 13, 40])

@@ -7,20 +7,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import farenv
+from farenv.files.batches import read_draws
 from farenv.files.entries import stack_entries
 from farenv.kernel.packing import unpack_designs
 from farenv.model.channel import build_channel
 from farenv.model.designs import design_shapes
-from farenv.model.draws import draw_shapes
 from tests.cases import REFERENCE, random_x, scenarios, sized
 
-CASES = json.loads((REFERENCE / "scores.json").read_text())
+CASES = [
+    case
+    for name in ("scores.json", "path-scores.json")
+    for case in json.loads((REFERENCE / name).read_text())
+]
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
 def test_reference_scores(case):
     scenario = farenv.Scenario(**case["scenario"])
-    draw = farenv.Draws(**stack_entries([case["draw"]], draw_shapes(scenario)))
+    draw = read_draws(scenario, [case["draw"]])
     design = farenv.Designs(**stack_entries([case["design"]], design_shapes(scenario)))
     scores, expected = farenv.score(scenario, draw, design), case["expected"]
     assert scores.ee_mbit_per_j[0] == pytest.approx(expected["ee_mbit_per_j"], rel=1e-8)

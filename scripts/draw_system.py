@@ -87,7 +87,7 @@ def main() -> None:
             axes.plot(*scatterer, "h", ms=11, color="0.65", zorder=6)
             axes.text(-3.3, 3.8, "scattering", ha="center", size=10, color="0.35")
 
-    for x, y, symbol in ((-2.75, 0.75, "$h_k$"), (0.45, 2.6, r"$\Theta$"), (3.3, 2.6, "$H_0$")):
+    for x, y, symbol in ((-2.75, 0.75, "$h_k$"), (0.45, 2.78, r"$\Theta$"), (3.3, 2.6, "$H_0$")):
         axes.text(x, y, symbol, ha="center", size=15)
     label(-5.4, -0.6, "K users", "each sets its power and\nmoves one antenna", COLOURS["user"])
     label(-1.55, -0.6, "FAR-U", "antennas move in a region\non the users' face", COLOURS["relay_in"])

@@ -44,12 +44,12 @@ def draws_from_paths(
     Args:
         scenario: Gives the wavelength, antennas, regions, powers and noise.
         user_gains: Complex amplitudes from each user to FAR-U, with path loss and the phase of
-            the delay, [D][K][L].
-        user_departures_rad: Their (vertical angle, azimuth) at the user, [D][K][L, 2].
-        user_arrivals_rad: The same at FAR-U, [D][K][L, 2].
-        bs_gains: Complex amplitudes from FAR-B to the BS, [D][L].
-        bs_departures_rad: Their angles at FAR-B, [D][L, 2].
-        bs_arrivals_rad: Their angles at the BS, [D][L, 2].
+            the delay, [D, K, L].
+        user_departures_rad: Their (vertical angle, azimuth) at the user, [D, K, L, 2].
+        user_arrivals_rad: The same at FAR-U, [D, K, L, 2].
+        bs_gains: Complex amplitudes from FAR-B to the BS, [D, L].
+        bs_departures_rad: Their angles at FAR-B, [D, L, 2].
+        bs_arrivals_rad: Their angles at the BS, [D, L, 2].
         angles: "zenith" if the vertical angle runs down from +z, as in Sionna RT, or "elevation"
             if it runs up from the ground, as in QuaDRiGa. The azimuth turns from +x to +y.
         max_paths: Keep only this many of each link's strongest paths. By default all are kept.

@@ -80,15 +80,15 @@ def load_draws(path: PathLike) -> tuple[Scenario, Draws]:
 
 def _with_paths_of(entry: Mapping[str, Any], values: Mapping[str, Any]) -> Scenario:
     """The scenario of `values`. An entry with paths sets the channel, and the counts that `values` lacks."""
-    scenario, found = Scenario(**values), {}
-    for key, name, links in (
-        ("num_user_paths", "user_path_aod_rad", scenario.num_users),
-        ("num_bs_paths", "relay_path_aod_rad", 1),
-    ):
-        if name in entry:
-            with naming(name):
-                found[key] = values.get(key, max(1, real_array(entry[name]).size // (2 * links)))
-    return scenario.replace(channel="multipath", **found) if found else scenario
+    counts = {"num_user_paths": "user_path_aod_rad", "num_bs_paths": "relay_path_aod_rad"}
+    held = {key: name for key, name in counts.items() if name in entry}
+    scenario = Scenario(**{**values, "channel": "multipath"} if held else values)
+    for key in held.keys() - values.keys():
+        with naming(held[key]):
+            paths = real_array(entry[held[key]]).size // 2
+        links = scenario.num_users if key == "num_user_paths" else 1
+        scenario = scenario.replace(**{key: max(1, paths // links)})
+    return scenario
 
 
 def read_draws(scenario: Scenario, entries: list[Mapping[str, Any]]) -> Draws:

@@ -48,7 +48,7 @@ def decode(content: bytes) -> str:
     """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with plain white space."""
     encoding = json.detect_encoding(content)
     if encoding == "utf-8":
-        # Keys and values are ASCII but for the µ and λ of a unit, so a legacy code page can only
+        # Keys and values are ASCII but for the µ, λ and ° of a unit, so a legacy code page can only
         # spoil a comment, or a unit that is then refused.
         text = content.decode(errors="replace")
     else:
@@ -77,7 +77,10 @@ def parse_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         cut = error.pos >= len(text.rstrip()) - 8 or error.msg.startswith("Unterminated")
         cause = "the file is cut short or is not valid JSON" if cut else "not valid JSON"
-        raise InputError(f"{cause} (line {error.lineno}, column {error.colno}: {error.msg})") from None
+        near = text[max(0, error.pos - 12) : error.pos + 12]
+        raise InputError(
+            f"{cause} (line {error.lineno}, column {error.colno}, near {near!r}: {error.msg})"
+        ) from None
     except InputError:
         raise
     except (RecursionError, ValueError):

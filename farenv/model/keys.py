@@ -1,6 +1,7 @@
 """The keys of a scenario: their defaults, units and limits, and how typed values are read."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -102,7 +103,7 @@ _WAVE_KEYS = {"carrier_hz", "wavelength_m"}
 
 def canonical_key(typed: object) -> str:
     """A key as the formats spell it, whatever its case, padding or separators."""
-    return "_".join(str(typed).lower().replace("-", " ").split())
+    return "_".join(unicodedata.normalize("NFKC", str(typed)).lower().replace("-", " ").split())
 
 
 def override(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

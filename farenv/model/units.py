@@ -103,6 +103,8 @@ def parse_quantity(
         if match is None:
             raise InputError(f"{value!r} is not a number")
         digits, unit = match[1], match[2].replace(" ", "")
+        if "\ufffd" in unit:
+            raise InputError(f"the unit of {value!r} is in an unknown encoding; save the file as UTF-8")
         if re.match(r"[,.'\d]", unit):
             raise InputError(f"{value!r} is ambiguous; use a decimal point and no digit grouping")
         convert = _find_unit(unit, _units(kind, wavelength_m, bandwidth_hz)) if unit else float

@@ -70,6 +70,7 @@ def test_quantities(key, typed, value):
         ({"num_bs_antennas": 100}, "num_bs_antennas: 100 antennas .* do not fit"),
         ({"carrier_hz": 1e9, "wavelength_m": 0.3}, "give one of them"),
         ({"channel": "multi-path"}, "nearest known one is 'multipath'"),
+        ({"csi_angle_error_rad": "5\ufffd"}, "save the file as UTF-8"),
         ({"num_bs_paths": 513}, "between 1 and 512"),
         ({"user_speed_m_per_s": 1}, "only with channel"),
         ({"region_size_m": 6}, "larger than the wall"),

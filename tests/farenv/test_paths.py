@@ -62,6 +62,8 @@ def test_distributions():
         *((angle[..., 1], stats.uniform(0, 2 * np.pi)) for angle in angles),
     ]:
         assert stats.kstest(sample.ravel(), law.cdf).pvalue > 1e-3
+    heading, strength = np.angle(velocity[:, 0]) % (2 * np.pi), np.abs(draws.user_path_gains[:, 0, 0])
+    assert abs(stats.spearmanr(heading, strength).statistic) < 0.06
     assert not draws.user_nlos.any() and not draws.bs_nlos.any()
     columns = np.hstack([v.reshape(3000, -1).copy().view(float) for v in vars(draws).values() if v.any()])
     assert np.abs(np.corrcoef(columns.T) - np.eye(columns.shape[1])).max() < 0.09

@@ -82,3 +82,58 @@ def test_a_zero_combiner_hears_nothing_and_counts_as_zero():
     scores = farenv.score(scenario, draws, designs)
     assert scores.rates_bps[0, 1] == 0
     assert scores.ee_mbit_per_j[0] > 0 == scores.counted_ee_mbit_per_j[0]
+
+
+def test_upper_limits_spacing_and_floors_hold_to_their_tolerances():
+    scenario = sized(1, 1, 1, 2, min_rate_bps=0)
+    draw = farenv.sample_draws(scenario, 1)
+    design = farenv.starting_designs(scenario, draw)
+    rate_bps = farenv.score(scenario, draw, design).rates_bps[0, 0]
+    for share, is_broken in ((0.5, False), (2, True)):
+        beyond = share * 1e-9
+        for name, value in [
+            ("relay_out_origin_m", [[0, 4.1 + beyond]]),
+            ("user_antennas_m", [[[0.9 + beyond, 0]]]),
+            ("bs_antennas_m", [[[0, 0], [0.15 - beyond, 0]]]),
+            ("power_w", [[10**-2.5 + beyond]]),
+        ]:
+            moved = replace(design, **{name: np.array(value)})
+            assert farenv.score(scenario, draw, moved).broken == ((name,) * is_broken,)
+        strict = scenario.replace(min_rate_bps=rate_bps * (1 + share * 1e-6))
+        assert farenv.score(strict, draw, design).broken == (("rate",) * is_broken,)
+
+
+def test_the_least_sinr_and_the_worth_of_a_nat():
+    scenario = farenv.Scenario(min_rate_bps="30 Mbps", bs_power_dbm="3 W", relay_power_dbm="2 W")
+    np.testing.assert_allclose(scenario.min_sinrs, 7)
+    assert scenario.mbit_per_j_per_nat == pytest.approx(10 * np.log2(np.e) / 5)
+
+
+@pytest.mark.parametrize(
+    ("relay", "largest_gain", "noise_w", "element_w"),
+    [
+        ("sris", 0.9, 1e-9, 10**-2.5),
+        ("sris-passive", 0.9, 0, 10**-2.5),
+        ("afr", 1, 1e-9, 0.1),
+        ("afr-amplifying", None, 1e-9, 0.1),
+    ],
+)
+def test_single_link_closed_form_of_each_baseline(relay, largest_gain, noise_w, element_w):
+    scenario = sized(
+        1, 1, 1, 1, user_rician_factor="inf", bs_rician_factor="inf", relay_noise_dbm=-60, min_rate_bps=0
+    )
+    draw = farenv.sample_draws(scenario, 1)
+    start = farenv.starting_designs(scenario, draw)
+    channel = build_channel(scenario, draw, start)
+    bs_gain, heard_w = channel.bs_gain[0], 10**-2.5 * channel.user_gain[0, 0]
+    gain = largest_gain or (heard_w + noise_w) ** -0.5  # the amplifier then sends its limit, 1 W
+    at_limit, beyond = (
+        farenv.score(scenario, draw, replace(start, relay=relay, relay_gains=np.array([[1j * each]])))
+        for each in (gain, gain * (1 + 1e-6))
+    )
+    through = bs_gain * gain**2
+    assert at_limit.sinr[0, 0] == pytest.approx(
+        through * heard_w / (10**-13.4 + through * noise_w), rel=1e-10
+    )
+    assert at_limit.total_power_w[0] == pytest.approx(10**-2.5 + 10**0.9 + 2 * element_w + (not largest_gain))
+    assert (at_limit.broken, beyond.broken) == (((),), (("relay_gains",),))

@@ -8,12 +8,12 @@ e = 2 (o - t)·Δ / D² and s = 1 + e + ‖Δ‖²/D², the path gain's ratio s^
 so the left side serves the signal and the right side the interference.
 """
 
-from functools import cache, partial
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
-from classical.alternating.convex import Subproblem, sinr_surrogate, sinr_values, solution
+from classical.alternating.convex import Subproblem, built_once, sinr_surrogate, sinr_values
 from classical.alternating.iterate import Iterate
 from classical.alternating.rounds import Step, solve_draws
 from farenv.model.arrays import Array
@@ -54,7 +54,7 @@ class Placement(Subproblem):
         self.maximise(gain, constraints)
 
 
-placement_problem = cache(Placement)
+placement_problem = built_once(Placement)
 
 
 def placement_values(iterate: Iterate) -> dict[str, Array]:
@@ -86,9 +86,9 @@ def place_regions(iterate: Iterate) -> None:
 
     def step() -> None:
         values = placement_values(iterate)
-        problem.solve(**values)
+        move_m = problem.solve(**values).of(problem.move_m)
         x = iterate.x.copy()
-        x[:4] += np.tile(np.clip(solution(problem.move_m), values["low"], values["high"]), 2)
+        x[:4] += np.tile(np.clip(move_m, values["low"], values["high"]), 2)
         iterate.offer(x)
 
     iterate.converge(lambda: iterate.attempt(step), TOLERANCE, MAX_ITERATIONS)

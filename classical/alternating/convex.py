@@ -1,18 +1,119 @@
-"""Solving the parametrised convex problems of Algorithms 1-3."""
+"""The convex problems of Algorithms 1-3: stated in cvxpy, and solved by Clarabel.
 
+cvxpy compiles a DPP problem into sparse maps from its parameters to a cone program's data. Its own
+way of applying them costs several times the solve, and keeps values in the problem. So the maps are
+taken out once and applied here; they never change, and any number of threads may use them.
+"""
+
+import copy
+import threading
 import warnings
-from typing import Any
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+import clarabel
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from farenv.model.arrays import Array
 
 _LARGEST_COMPILED = 20_000_000
+# An inaccurate answer stands, because callers test every step on the true rates.
+_USABLE = ("Solved", "AlmostSolved", "MaxIterations", "InsufficientProgress")
+_CVXPY = threading.RLock()  # cvxpy numbers its objects, and tracks DPP analysis, in global state
+Sizes, Built = ParamSpec("Sizes"), TypeVar("Built")
 
 
 class SolverFailure(RuntimeError):
     """The conic solver gave no usable answer."""
+
+
+class Solution(NamedTuple):
+    """One solve's answer: the maximum, and the point that `of` reads variables from."""
+
+    objective: float
+    point: Array
+    columns: dict[int, int]
+
+    def of(self, variable: cp.Variable) -> Array:
+        """The value of one of the problem's variables."""
+        first = self.columns[variable.id]
+        return self.point[first : first + variable.size].reshape(variable.shape, order="F")
+
+
+class _MatrixMap:
+    """A sparse matrix whose entries are linear in the vector of parameters."""
+
+    def __init__(self, entries: Array, weights: Any, shape: tuple[int, int]) -> None:
+        columns, rows = np.divmod(entries, shape[0])
+        self._pattern = sparse.csc_array((np.ones(len(entries)), (rows, columns)), shape=shape)
+        self._weights = weights
+
+    def at(self, parameters: Array) -> Any:
+        matrix = copy.copy(self._pattern)
+        matrix.data = self._weights @ parameters
+        return matrix
+
+
+def _used_rows(tensor: Any) -> tuple[Array, Any]:
+    """The numbers of the rows in use, rising, and those rows."""
+    tensor = tensor.tocoo()
+    entries, rows = np.unique(tensor.row.astype(np.int64), return_inverse=True)
+    return entries, sparse.csr_array((tensor.data, (rows, tensor.col)), (len(entries), tensor.shape[1]))
+
+
+class _ConeProgram:
+    """min x·Px/2 + q·x + d subject to b - A x in the cones, with all data linear in the parameters.
+
+    Only this class reads cvxpy's compiled form; a test holds its answers against `Problem.solve`.
+    """
+
+    def __init__(self, problem: cp.Problem, **form: bool) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            data = problem.get_problem_data(cp.CLARABEL, **form)[0]
+        program, self._dims, (height, width) = data["param_prob"], data["dims"], data["A"].shape
+        self._columns = dict(program.var_id_to_col)
+        self._places = {each.name(): program.param_id_to_col[each.id] for each in program.parameters}
+        self._count, self._height = program.q.shape[1], height
+        self._linear = sparse.csr_array(program.q)
+        entries, weights = _used_rows(program.A)
+        in_b = entries >= height * width
+        self._a = _MatrixMap(entries[~in_b], -weights[~in_b], (height, width))
+        self._b_rows, self._b = entries[in_b] - height * width, weights[in_b]
+        no_square = sparse.coo_array((1, self._count))
+        entries, weights = _used_rows(no_square if program.P is None else program.P)
+        upper = entries % width <= entries // width
+        self._p = _MatrixMap(entries[upper], weights[upper], (width, width))
+
+    def _cones(self) -> list[Any]:
+        dims = self._dims
+        return [
+            clarabel.ZeroConeT(dims.zero),
+            clarabel.NonnegativeConeT(dims.nonneg),
+            *map(clarabel.SecondOrderConeT, dims.soc),
+            *[clarabel.ExponentialConeT()] * dims.exp,
+            *map(clarabel.PowerConeT, dims.p3d),
+        ]
+
+    def solve(self, values: dict[str, Any]) -> Solution:
+        parameters = np.ones(self._count)  # the last entry multiplies the constants
+        for name, first in self._places.items():
+            flat = np.ravel(values[name], order="F")
+            parameters[first : first + len(flat)] = flat
+        if not np.isfinite(parameters).all():
+            raise SolverFailure("a parameter is not finite")
+        linear, b = self._linear @ parameters, np.zeros(self._height)
+        b[self._b_rows] = self._b @ parameters
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        p, a = self._p.at(parameters), self._a.at(parameters)
+        answer = clarabel.DefaultSolver(p, linear[:-1], a, b, self._cones(), settings).solve()
+        point = np.array(answer.x)
+        if str(answer.status) not in _USABLE or not np.isfinite(point).all():
+            raise SolverFailure(f"the solver reports {answer.status}")
+        return Solution(objective=-answer.obj_val - linear[-1], point=point, columns=self._columns)
 
 
 class Subproblem:
@@ -31,39 +132,37 @@ class Subproblem:
         self.problem = cp.Problem(cp.Maximize(objective), constraints)
         for parameter in self.parameters.values():
             parameter.value = np.ones(parameter.shape)
-        # cvxpy's compiled form takes memory in proportion to parameters times variables. A problem
-        # too large for that is reduced afresh at each solve.
+        # Compiling takes memory in proportion to parameters times variables. A problem too large
+        # for that is reduced afresh at each solve.
         size = sum(each.size for each in self.parameters.values()) * sum(
-            v.size for v in self.problem.variables()
+            variable.size for variable in self.problem.variables()
         )
-        self._form: dict[str, Any] = {"enforce_dpp" if size <= _LARGEST_COMPILED else "ignore_dpp": True}
-        with warnings.catch_warnings(action="ignore"):
-            self.problem.get_problem_data(cp.CLARABEL, **self._form)
+        self._program = _ConeProgram(self.problem, enforce_dpp=True) if size <= _LARGEST_COMPILED else None
 
-    def solve(self, **values: Array | float) -> None:
-        """Solve with these parameter values. An inaccurate answer stands: callers test every step."""
-        for name, value in values.items():
-            if not np.all(np.isfinite(value)):
-                raise SolverFailure(f"the parameter {name} is not finite")
-            # The setter's checks would cost as much as the solve.
-            self.parameters[name].save_value(np.asarray(value, dtype=float))
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                # A warm start would make an answer depend on the draws solved before it.
-                self.problem.solve(
-                    cp.CLARABEL, warm_start=False, max_threads=1, accept_unknown=True, **self._form
-                )
-        except cp.SolverError as error:
-            raise SolverFailure(str(error)) from error
-        if self.problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
-            raise SolverFailure(f"the solver reports {self.problem.status}")
+    def _reduced(self, values: dict[str, Any]) -> _ConeProgram:
+        with _CVXPY:
+            for name, value in values.items():
+                if not np.isfinite(value).all():
+                    raise SolverFailure("a parameter is not finite")
+                self.parameters[name].value = value
+            return _ConeProgram(self.problem, ignore_dpp=True)
+
+    def solve(self, **values: Array | float) -> Solution:
+        """The optimum at these parameter values. It depends on no earlier solve, and on no other thread."""
+        return (self._program or self._reduced(values)).solve(values)
 
 
-def solution(variable: cp.Variable) -> Array:
-    """A variable's value after a solve."""
-    if variable.value is None or not np.all(np.isfinite(variable.value)):
-        raise SolverFailure("the solver returned no finite point")
-    return np.array(variable.value)
+def built_once(build: Callable[Sizes, Built]) -> Callable[Sizes, Built]:
+    """`build`, run once for each size of problem and by one thread at a time."""
+    cached: Any = cache(build)
+
+    @wraps(build, updated=())
+    def problem(*sizes: Sizes.args, **options: Sizes.kwargs) -> Built:
+        with _CVXPY:
+            built: Built = cached(*sizes, **options)
+            return built
+
+    return problem
 
 
 def sinr_surrogate(problem: Subproblem, users: int) -> tuple[Any, Any, cp.Variable, list[Any]]:

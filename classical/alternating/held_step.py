@@ -1,12 +1,10 @@
 """`paper`'s position step: one antenna moves under the bounds of `phase_bounds`, with Ω held."""
 
-from functools import cache
-
 import cvxpy as cp
 import numpy as np
 
 from classical.alternating.antenna_moves import Antenna, count_cuts, cut_constraint, cut_values
-from classical.alternating.convex import Subproblem, sinr_surrogate, sinr_values, solution
+from classical.alternating.convex import Subproblem, built_once, sinr_surrogate, sinr_values
 from classical.alternating.iterate import Iterate
 from classical.alternating.phase_bounds import expand
 from farenv.model.arrays import Array
@@ -41,7 +39,7 @@ class HeldStep(Subproblem):
         self.maximise(gain, constraints)
 
 
-_problem = cache(HeldStep)
+_problem = built_once(HeldStep)
 
 
 def held_values(iterate: Iterate, antenna: Antenna) -> tuple[dict[str, Array], float]:
@@ -83,9 +81,8 @@ class HeldMover:
     def move(self, antenna: Antenna) -> None:
         """One SCA step of one antenna."""
         values, unit_m = held_values(self.iterate, antenna)
-        self.problem.solve(**values)
         x = self.iterate.x.copy()
-        x[antenna.at : antenna.at + 2] += unit_m * solution(self.problem.move)
+        x[antenna.at : antenna.at + 2] += unit_m * self.problem.solve(**values).of(self.problem.move)
         self.iterate.offer(x)
 
     def end_sweep(self) -> None:

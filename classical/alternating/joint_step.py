@@ -5,12 +5,10 @@ signal has the tangent |z|²/y ≥ 2 Re z - y once z and y are divided by their 
 combiner is written in whitened coordinates, in which every term is of order one.
 """
 
-from functools import cache
-
 import cvxpy as cp
 import numpy as np
 
-from classical.alternating.convex import Subproblem, sinr_surrogate, sinr_values, solution
+from classical.alternating.convex import Subproblem, built_once, sinr_surrogate, sinr_values
 from classical.alternating.iterate import Iterate
 from farenv.model.arrays import Array, adjoint
 from farenv.model.channel import interference_whitener, unit_columns
@@ -44,7 +42,7 @@ class JointStep(Subproblem):
         self.maximise(gain - spent, constraints)
 
 
-joint_problem = cache(JointStep)
+joint_problem = built_once(JointStep)
 
 
 def _real_form(matrix: Array) -> Array:
@@ -85,13 +83,13 @@ def step_jointly(iterate: Iterate, tolerance: float) -> None:
     )
     ratio = iterate.value
     for _ in range(10):
-        problem.solve(**values, cost=ratio * power_w)
-        new_power_w = power_w / np.maximum(solution(problem.inverse_power), values["least"])
-        rate = iterate.rates.sum() + problem.problem.value + ratio * new_power_w.sum()
+        solution = problem.solve(**values, cost=ratio * power_w)
+        new_power_w = power_w / np.maximum(solution.of(problem.inverse_power), values["least"])
+        rate = iterate.rates.sum() + solution.objective + ratio * new_power_w.sum()
         total_w = new_power_w.sum() + scenario.circuit_power_w
         if not rate - ratio * total_w > tolerance * rate:
             break
         ratio = rate / total_w
-    real, imaginary = np.split(solution(problem.combiners), 2, axis=1)
+    real, imaginary = np.split(solution.of(problem.combiners), 2, axis=1)
     combiners = unit_columns((frames @ (real + 1j * imaginary)[..., None])[..., 0].T)
     iterate.offer(iterate.with_powers(new_power_w), combiners[None])

@@ -10,13 +10,11 @@ with the same step for all antennas together. While the iterate itself misses a 
 raises the worst rate instead of their sum.
 """
 
-from functools import cache
-
 import cvxpy as cp
 import numpy as np
 
 from classical.alternating.antenna_moves import Antenna, antennas, count_cuts, cut_constraint, cut_values
-from classical.alternating.convex import Subproblem, solution
+from classical.alternating.convex import Subproblem, built_once
 from classical.alternating.iterate import Iterate
 from farenv.model.arrays import Array
 
@@ -49,7 +47,7 @@ class MmseStep(Subproblem):
         self.maximise(gain - self.parameter("price") * missing, constraints)
 
 
-_problem = cache(MmseStep)
+_problem = built_once(MmseStep)
 
 
 class MmseMover:
@@ -104,7 +102,7 @@ class MmseMover:
         surplus = self._surplus(rates)
         surplus = surplus - margin if price else np.maximum(surplus - margin, 0)
         shrink = np.maximum(surplus, 1)  # far from its floor a row is only kept well scaled
-        problem.solve(
+        solution = problem.solve(
             surplus=surplus / shrink,
             slopes=jacobian[:, entries] * units / (self._floors * shrink)[:, None],
             may_miss=2.0 if price else 1e-9,
@@ -113,7 +111,7 @@ class MmseMover:
             price=price,
             **cut_values(iterate.scenario, x, moving, units[: 2 * len(moving) : 2]),
         )
-        change, moved = solution(problem.change) * (units > 0), x.copy()
+        change, moved = solution.of(problem.change) * (units > 0), x.copy()
         moved[entries] += change * units
         return change, np.clip(moved, iterate.low, iterate.high)
 

@@ -5,12 +5,10 @@ the tangent of ln I_k gives a concave lower bound that is tight at the present p
 maximises that bound less price · Σ p. The SINR floors are linear and exact.
 """
 
-from functools import cache
-
 import cvxpy as cp
 import numpy as np
 
-from classical.alternating.convex import Subproblem, solution
+from classical.alternating.convex import Subproblem, built_once
 from farenv.model.arrays import Array
 
 
@@ -19,16 +17,17 @@ class PowerStep(Subproblem):
 
     def __init__(self, users: int) -> None:
         super().__init__()
-        self.level = cp.Variable(users, nonneg=True)
+        self.level = cp.Variable(users)
         total = self.parameter("noise", users) + self.parameter("gains", users, users) @ self.level
         constraints = [
+            self.level >= 0,
             self.level <= self.parameter("limit", users),
             self.parameter("margins", users, users) @ self.level >= self.parameter("needed", users),
         ]
         self.maximise(cp.sum(cp.log(total)) - self.parameter("cost", users) @ self.level, constraints)
 
 
-power_problem = cache(PowerStep)
+power_problem = built_once(PowerStep)
 
 
 def power_values(
@@ -56,5 +55,4 @@ def power_values(
 def step_powers(gains: Array, power: Array, limit: Array, min_sinr: Array, price: float) -> Array:
     """The next powers [K], for gains [K, K] over unit noise and a `price` in nats per unit of power."""
     problem, (values, unit) = power_problem(len(power)), power_values(gains, power, limit, min_sinr, price)
-    problem.solve(**values)
-    return np.clip(solution(problem.level) * unit, 0, limit)
+    return np.clip(problem.solve(**values).of(problem.level) * unit, 0, limit)

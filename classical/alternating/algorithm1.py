@@ -19,6 +19,7 @@ from classical.alternating.rounds import Step, solve_draws
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.estimates import on_estimates
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import combined_gains
 
@@ -76,7 +77,7 @@ def placement_values(iterate: Iterate) -> dict[str, Array]:
         "bs_noise": 1 / unwanted,
         "low": -origins.min(axis=0),
         "high": scenario.origin_limits_m - origins.max(axis=0),
-        **sinr_values(np.expm1(iterate.rates), scenario.min_sinrs),
+        **sinr_values(np.expm1(iterate.rates), iterate.min_sinrs),
     }
 
 
@@ -91,11 +92,13 @@ def place_regions(iterate: Iterate) -> None:
         x[:4] += np.tile(np.clip(move_m, values["low"], values["high"]), 2)
         iterate.offer(x)
 
-    iterate.converge(lambda: iterate.attempt(step), TOLERANCE, MAX_ITERATIONS)
+    if iterate.may_move("relay_in_origin_m") and iterate.may_move("relay_out_origin_m"):
+        iterate.converge(lambda: iterate.attempt(step), TOLERANCE, MAX_ITERATIONS)
     # The paper's closed-form o_b changes Θ, so it is only a candidate, judged with new combiners.
-    x = iterate.x.copy()
-    x[2:4] = 0
-    iterate.offer(x, None if iterate.combiners is None else iterate.mmse_combiners(x))
+    if iterate.may_move("relay_out_origin_m") and iterate.x[2:4].any():
+        x = iterate.x.copy()
+        x[2:4] = 0
+        iterate.offer_with_mmse(x)
 
 
 def prepare_algorithm1(iterate: Iterate, variant: str) -> Step:
@@ -104,8 +107,21 @@ def prepare_algorithm1(iterate: Iterate, variant: str) -> Step:
     return partial(place_regions, iterate)
 
 
+@on_estimates
 def run_algorithm1(
     scenario: Scenario, draws: Draws, start: Designs | None = None, *, variant: str = "sca"
 ) -> Designs:
-    """The feasibility phase, then Algorithm 1 alone: the reference points."""
+    """The feasibility phase, then Algorithm 1 alone: the reference points o_u and o_b.
+
+    Both move by one displacement, by SCA on the path gains β_k and β0. Then o_b = (0, 0) is tried.
+
+    Args:
+        scenario: The system.
+        draws: D channel draws.
+        start: D designs to begin from; None for the variant's own start.
+        variant: "sca" or "paper", as in `run_algorithm4`.
+
+    Returns:
+        D designs with their `status` and `history_mbit_per_j`.
+    """
     return solve_draws([prepare_algorithm1], scenario, draws, start, variant)

@@ -8,11 +8,13 @@ import numpy as np
 
 from classical.alternating.convex import Subproblem
 from classical.alternating.iterate import Iterate
+from farenv.kernel.compiling import compiled
 from farenv.model.arrays import Array
 from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.scenario import Scenario
 
 _NEIGHBOURS = 6  # no more can touch an antenna at once
+_MARGIN = 1e-6  # of the spacing, for the solver's tolerance
 _FAR = 100.0  # in step units; a tighter limit is still a valid one, and keeps the problem well scaled
 
 
@@ -26,8 +28,8 @@ class Antenna(NamedTuple):
 
 
 def antennas(iterate: Iterate) -> list[Antenna]:
-    """All antennas in the order of Algorithm 2: T, U, B, R."""
-    blocks = [(block, iterate.where[block]) for block in ANTENNA_FIELDS]
+    """The antennas that may move, in the order of Algorithm 2: T, U, B, R."""
+    blocks = [(block, iterate.where[block]) for block in ANTENNA_FIELDS if iterate.may_move(block)]
     return [
         Antenna(block, n, at, where)
         for block, where in blocks
@@ -50,30 +52,45 @@ def cut_constraint(problem: Subproblem, move: Any, cuts: int) -> Any:
     return cp.multiply(normal_x, across) + cp.multiply(normal_z, up) <= room
 
 
+def spacing_m_of(scenario: Scenario, block: str) -> float:
+    """The least distance within a design field; each user has a region of its own."""
+    return 0.0 if block == "user_antennas_m" else scenario.min_spacing_m
+
+
+@compiled
+def spacing_cuts(points_m: Array, antenna: int, size_m: float, spacing_m: float) -> tuple[Array, Array]:
+    """Normals (complex) and room in m, [4 + neighbours], of the cuts normal · move ≤ room.
+
+    The first four are the sides of the region. Each other one is tangent to a neighbour's forbidden
+    disc, so whatever it allows is far enough. `points_m` is complex [M].
+    """
+    here, cuts = points_m[antenna], 3 + len(points_m) if spacing_m > 0 else 4
+    normals, room_m = np.empty(cuts, np.complex128), np.empty(cuts)
+    normals[0], normals[1], normals[2], normals[3] = 1, 1j, -1, -1j
+    room_m[0], room_m[1], room_m[2], room_m[3] = size_m - here.real, size_m - here.imag, here.real, here.imag
+    for cut in range(4, cuts):
+        towards = points_m[(antenna + cut - 3) % len(points_m)] - here
+        normals[cut] = towards * (1 / max(abs(towards), 1e-100))
+        room_m[cut] = max(abs(towards) - spacing_m * (1 + _MARGIN), 0.0)
+    return normals, room_m
+
+
 def cut_values(scenario: Scenario, x: Array, moving: Sequence[Antenna], units_m: Array) -> dict[str, Array]:
     """The parameters of `cut_constraint` for moves from x in units of `units_m` [A].
 
-    A cut is tangent to the neighbour's forbidden disc, so whatever it allows is far enough.
     When several antennas move, each gets half of the room between it and a neighbour.
     """
-    normals = np.zeros((len(moving), count_cuts(scenario)), complex)
-    normals[:, :4] = 1, 1j, -1, -1j
-    room_m = np.full(normals.shape, np.inf)
+    count = count_cuts(scenario)
+    normals, room_m = np.zeros((len(moving), count), complex), np.full((len(moving), count), np.inf)
     for row, antenna in enumerate(moving):
-        here = x[antenna.at : antenna.at + 2]
-        room_m[row, :2], room_m[row, 2:4] = scenario.region_size_m - here, here
-        if antenna.block != "user_antennas_m" and scenario.min_spacing_m > 0:
-            towards = np.delete(x[antenna.array].view(complex), antenna.number) - complex(*here)
-            towards = towards[np.argsort(np.abs(towards), kind="stable")]
-            # The margin is for the solver's tolerance.
-            free_m = (np.abs(towards) - scenario.min_spacing_m * (1 + 1e-6)) / min(len(moving), 2)
-            near = towards[:_NEIGHBOURS]
-            normals[row, 4 : 4 + len(near)] = near / np.maximum(np.abs(near), 1e-100)
-            room_m[row, 4 : 4 + len(near)] = free_m[:_NEIGHBOURS]
-            # The box shrinks so that no move can reach a neighbour without a cut.
-            room_m[row, :4] = np.minimum(
-                room_m[row, :4], free_m[_NEIGHBOURS:].min(initial=np.inf) / np.sqrt(2)
-            )
+        points_m, spacing_m = x[antenna.array].view(complex), spacing_m_of(scenario, antenna.block)
+        sides, free_m = spacing_cuts(points_m, antenna.number, scenario.region_size_m, spacing_m)
+        free_m[4:] /= min(len(moving), 2)
+        if len(sides) > count:  # keep the nearest, and shrink the box so that no move reaches the others
+            order = np.append(range(4), 4 + np.argsort(free_m[4:], kind="stable"))
+            free_m[:4] = np.minimum(free_m[:4], free_m[order[count]] / np.sqrt(2))
+            sides, free_m = sides[order[:count]], free_m[order[:count]]
+        normals[row, : len(sides)], room_m[row, : len(sides)] = sides, free_m
     return {
         "normal_x": normals.real,
         "normal_z": normals.imag,

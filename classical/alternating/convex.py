@@ -5,11 +5,11 @@ way of applying them costs several times the solve, and keeps values in the prob
 taken out once and applied here; they never change, and any number of threads may use them.
 """
 
-import copy
 import threading
 import warnings
 from collections.abc import Callable
 from functools import cache, wraps
+from types import SimpleNamespace
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import clarabel
@@ -19,6 +19,7 @@ from scipy import sparse
 
 from farenv.model.arrays import Array
 
+FLOOR_SURPLUS = 1e-5  # steps aim this share above a SINR floor, to absorb the solver's tolerance
 _LARGEST_COMPILED = 20_000_000
 # An inaccurate answer stands, because callers test every step on the true rates.
 _USABLE = ("Solved", "AlmostSolved", "MaxIterations", "InsufficientProgress")
@@ -48,13 +49,14 @@ class _MatrixMap:
 
     def __init__(self, entries: Array, weights: Any, shape: tuple[int, int]) -> None:
         columns, rows = np.divmod(entries, shape[0])
-        self._pattern = sparse.csc_array((np.ones(len(entries)), (rows, columns)), shape=shape)
+        starts = np.searchsorted(columns, range(shape[1] + 1))
+        self._pattern = {"shape": shape, "indices": rows.tolist(), "indptr": starts.tolist()}
         self._weights = weights
 
     def at(self, parameters: Array) -> Any:
-        matrix = copy.copy(self._pattern)
-        matrix.data = self._weights @ parameters
-        return matrix
+        """The matrix as Clarabel reads one: compressed by columns. It copies lists much the quickest."""
+        data = (self._weights @ parameters).tolist()
+        return SimpleNamespace(data=data, has_canonical_format=True, **self._pattern)
 
 
 def _used_rows(tensor: Any) -> tuple[Array, Any]:
@@ -108,8 +110,12 @@ class _ConeProgram:
         b[self._b_rows] = self._b @ parameters
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
+        # The problems come normalised; scaling them again and refining each step only doubles the work.
+        settings.equilibrate_enable = settings.iterative_refinement_enable = False
         p, a = self._p.at(parameters), self._a.at(parameters)
-        answer = clarabel.DefaultSolver(p, linear[:-1], a, b, self._cones(), settings).solve()
+        answer = clarabel.DefaultSolver(
+            p, linear[:-1].tolist(), a, b.tolist(), self._cones(), settings
+        ).solve()
         point = np.array(answer.x)
         if str(answer.status) not in _USABLE or not np.isfinite(point).all():
             raise SolverFailure(f"the solver reports {answer.status}")
@@ -166,7 +172,7 @@ def built_once(build: Callable[Sizes, Built]) -> Callable[Sizes, Built]:
 
 
 def sinr_surrogate(problem: Subproblem, users: int) -> tuple[Any, Any, cp.Variable, list[Any]]:
-    """The part that all of `paper`'s problems share, in slacks divided by their current values.
+    """The part that Algorithm 1 and `paper`'s Algorithm 3 share, in slacks divided by their current values.
 
     With τ the SINR and υ the interference plus noise, it returns the sum rate's change
     Σ ln(1 - q + q τ), the bound ((τ + υ)/2)² ≥ τ υ that the signal must cover, υ, and the floors.
@@ -179,6 +185,5 @@ def sinr_surrogate(problem: Subproblem, users: int) -> tuple[Any, Any, cp.Variab
 
 def sinr_values(sinr: Array, min_sinr: Array) -> dict[str, Array]:
     """The parameters of `sinr_surrogate`. A user below its floor must not fall further."""
-    # The small surplus absorbs the solver's tolerance.
-    floor = np.minimum(min_sinr * (1 + 1e-5) / np.maximum(sinr, 1e-100), 1)
+    floor = np.minimum(min_sinr * (1 + FLOOR_SURPLUS) / np.maximum(sinr, 1e-100), 1)
     return {"share": sinr / (1 + sinr), "floor": floor}

@@ -4,7 +4,6 @@ import numpy as np
 
 from classical.alternating.iterate import Iterate
 from classical.alternating.mmse_step import MmseMover
-from classical.alternating.sweeps import sweep_antennas
 
 MAX_SWEEPS = 30
 
@@ -14,7 +13,7 @@ def balance_powers(iterate: Iterate) -> None:
 
     With MMSE combiners this tends to the powers that maximise the least γ_k / γmin_k.
     """
-    powers, min_sinr = iterate.where["power_w"], iterate.scenario.min_sinrs
+    powers, min_sinr = iterate.where["power_w"], iterate.min_sinrs
     x = iterate.x.copy()
     x[powers] = np.maximum(x[powers], -30)
     for _ in range(100):
@@ -27,15 +26,15 @@ def balance_powers(iterate: Iterate) -> None:
             return
 
 
-def reach_floors(iterate: Iterate) -> None:
+def reach_floors(mover: MmseMover) -> None:
     """Raise the worst rate by powers and positions until all floors hold or progress stops."""
-    mover = MmseMover(iterate)
+    iterate = mover.iterate
     for _ in range(MAX_SWEEPS):
         before = iterate.shortfall(iterate.rates)
-        if not iterate.feasible:
+        if not iterate.feasible and iterate.may_move("power_w"):
             balance_powers(iterate)
         if iterate.feasible:
             return
-        sweep_antennas(mover)
+        mover.sweep_once()
         if 1 - iterate.shortfall(iterate.rates) <= (1 - before) * (1 + 1e-4):
             return

@@ -1,11 +1,12 @@
 """The design that Algorithms 1-4 improve, and the test that every step must pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
 
 from classical.alternating.convex import SolverFailure
+from classical.starts import held_entries
 from farenv.kernel.packing import (
     SILENT,
     new_workspace,
@@ -18,7 +19,7 @@ from farenv.kernel.packing import (
 from farenv.kernel.receivers import rates_and_jacobian
 from farenv.model.arrays import Array
 from farenv.model.channel import Channel, build_channel, mmse_combiners
-from farenv.model.designs import Designs
+from farenv.model.designs import ANTENNA_FIELDS, Designs
 from farenv.model.draws import Draws
 from farenv.model.grids import TOLERANCE_M
 from farenv.model.scenario import Scenario
@@ -28,44 +29,72 @@ from farenv.model.scoring import RATE_TOLERANCE, combined_gains
 class Iterate:
     """One draw's design x (see `farenv.kernel.packing`) and its true rates in nat/s/Hz.
 
-    `combiners` is None while they are re-derived (MMSE) for every design that is tried.
+    `combiners` is None while they are re-derived (MMSE) for every design that is tried. The design
+    fields named in `held` stay as they are in `start`.
     """
 
-    def __init__(self, scenario: Scenario, draw: Draws, start: Designs) -> None:
+    def __init__(self, scenario: Scenario, draw: Draws, start: Designs, held: Collection[str] = ()) -> None:
         self.scenario, self.draw = scenario, draw
-        self.where = variable_slices(scenario)
-        self.low, self.high = variable_limits(scenario, SILENT)
-        self.floors = np.log1p(scenario.min_sinrs)
+        self.where, self._held = variable_slices(scenario), held_entries(scenario, held)
+        x = pack_designs(scenario, start)[0]
+        self.low, self.high = (np.where(self._held, x, each) for each in variable_limits(scenario, SILENT))
+        self.min_sinrs, self.floors = scenario.min_sinrs, np.log1p(scenario.min_sinrs)
+        self.least_rates = self.floors * (1 - RATE_TOLERANCE / 2)
         self.failures = 0
         links, users, nlos = pack_draws(scenario, draw)
         self._packed, self._work = (links, users[0], nlos[0]), new_workspace(scenario)
-        self.restart(pack_designs(scenario, start)[0])
+        self._channels: dict[bytes, Channel] = {}
+        self.restart(x)
 
     def restart(self, x: Array) -> None:
         """Stand at x with MMSE combiners, better or not."""
-        self.x = x
         self.combiners: Array | None = None
-        self.rates, self.jacobian = self.mmse_rates(x)
+        rates, self.jacobian = self.mmse_rates(x)
+        self._stand(x, rates)
+
+    def _stand(self, x: Array, rates: Array) -> None:
+        self.x, self.rates = x, rates
+        self.feasible = self.shortfall(rates) == 0  # whether all rate floors hold
+        self.value = self._value(x, rates)  # sum rate over total power, in nat/s/Hz per watt
+
+    def may_move(self, field: str) -> bool:
+        """Whether a design field is free."""
+        return not self._held[self.where[field].start]
 
     def mmse_rates(self, x: Array) -> tuple[Array, Array]:
         """Rates [K] at x with MMSE combiners, and their derivatives [K, n]."""
         return rates_and_jacobian(*self._packed, x, self._work)
 
+    def _channel(self, x: Array) -> tuple[Channel, Designs]:
+        design, places = unpack_designs(self.scenario, self.draw, x[None]), x[: self.where["power_w"].start]
+        # Steps ask for the same channel again and again, and powers play no part in it.
+        channel = self._channels.pop(places.tobytes(), None) or build_channel(
+            self.scenario, self.draw, design
+        )
+        self._channels = dict([*self._channels.items(), (places.tobytes(), channel)][-2:])
+        return channel, design
+
     def channel(self, x: Array | None = None) -> tuple[Channel, Designs]:
         """The channel at x, and the design there with the held or the MMSE combiners."""
-        design = unpack_designs(self.scenario, self.draw, (self.x if x is None else x)[None])
-        channel = build_channel(self.scenario, self.draw, design)
+        channel, design = self._channel(self.x if x is None else x)
         combiners = mmse_combiners(channel, design.power_w) if self.combiners is None else self.combiners
         return channel, replace(design, combiners=combiners)
 
     def mmse_combiners(self, x: Array) -> Array:
         """The best combiners at x, [1, N, K]."""
-        channel, design = self.channel(x)
+        channel, design = self._channel(x)
         return mmse_combiners(channel, design.power_w)
 
     def hold_combiners(self) -> None:
         """Fix the present combiners."""
-        self.combiners = self.channel()[1].combiners
+        if self.combiners is None:
+            self.combiners = self.mmse_combiners(self.x)
+            self._stand(self.x, self._held_rates(self.x, self.combiners))
+
+    def _held_rates(self, x: Array, combiners: Array) -> Array:
+        channel, design = self._channel(x)
+        gains, noise = combined_gains(channel, combiners)
+        return np.log1p(sinrs(gains[0] / noise[0][:, None], design.power_w[0]))
 
     def power_w(self, x: Array | None = None) -> Array:
         """Transmit powers, [K]."""
@@ -83,28 +112,17 @@ class Iterate:
 
     def shortfall(self, rates: Array) -> float:
         """The largest share by which a rate misses its floor; 0 if none does."""
-        missing = self.floors * (1 - RATE_TOLERANCE / 2) - rates
-        return float(np.max(np.maximum(missing, 0) / np.maximum(self.floors, 1e-100)))
-
-    @property
-    def feasible(self) -> bool:
-        """Whether all rate floors hold."""
-        return self.shortfall(self.rates) == 0
-
-    @property
-    def value(self) -> float:
-        """Sum rate over total power, in nat/s/Hz per watt."""
-        return self._value(self.x, self.rates)
+        return max(float(((self.least_rates - rates) / np.maximum(self.floors, 1e-100)).max()), 0.0)
 
     def _value(self, x: Array, rates: Array) -> float:
         return float(rates.sum() / (self.power_w(x).sum() + self.scenario.circuit_power_w))
 
     def _spaced(self, x: Array) -> bool:
-        for name in ("relay_in_antennas_m", "relay_out_antennas_m", "bs_antennas_m"):
-            if not np.array_equal(x[self.where[name]], self.x[self.where[name]]):
+        for name in ANTENNA_FIELDS[1:]:
+            if (x[self.where[name]] != self.x[self.where[name]]).any():
                 points = x[self.where[name]].view(complex)
                 close = np.abs(points - points[:, None]) < self.scenario.min_spacing_m - TOLERANCE_M / 2
-                if np.triu(close, 1).any():
+                if np.count_nonzero(close) > len(points):  # each is close to itself
                     return False
         return True
 
@@ -118,15 +136,18 @@ class Iterate:
         if combiners is None:
             rates, jacobian = self.mmse_rates(x)
         else:
-            design = unpack_designs(self.scenario, self.draw, x[None])
-            gains, noise = combined_gains(build_channel(self.scenario, self.draw, design), combiners)
-            rates = np.log1p(sinrs(gains[0] / noise[0][:, None], design.power_w[0]))
+            rates = self._held_rates(x, combiners)
         self.tried_rates = rates
         better = (-self.shortfall(rates), self._value(x, rates)) > (-self.shortfall(self.rates), self.value)
         if not (better and self._spaced(x)):
             return False
-        self.x, self.rates, self.jacobian, self.combiners = x, rates, jacobian, combiners
+        self.jacobian, self.combiners = jacobian, combiners
+        self._stand(x, rates)
         return True
+
+    def offer_with_mmse(self, x: Array) -> bool:
+        """Offer x with its own best combiners in place of any that are held."""
+        return self.offer(x, None if self.combiners is None else self.mmse_combiners(x))
 
     def attempt(self, step: Callable[[], object]) -> None:
         """Run one step; if its solver fails, count that and keep the design."""

@@ -45,8 +45,9 @@ class JointStep(Subproblem):
 joint_problem = built_once(JointStep)
 
 
-def _real_form(matrix: Array) -> Array:
-    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+def _real_form(matrices: Array) -> Array:
+    rows = [matrices.real, -matrices.imag], [matrices.imag, matrices.real]
+    return np.concatenate([np.concatenate(row, axis=-1) for row in rows], axis=-2)
 
 
 def joint_values(iterate: Iterate) -> tuple[dict[str, Array], Array]:
@@ -54,24 +55,19 @@ def joint_values(iterate: Iterate) -> tuple[dict[str, Array], Array]:
     channel, design = iterate.channel()
     users, relay_noise = channel.at_bs()
     frames = interference_whitener(users, relay_noise, design.power_w)[0]
-    heard, combiners = users[0] * np.sqrt(design.power_w[0]), design.combiners[0]
-    values = sinr_values(np.expm1(iterate.rates), iterate.scenario.min_sinrs)
-    signals = []
-    for k, frame in enumerate(frames):
-        now = unit_columns(np.linalg.solve(frame, combiners[:, k : k + 1]))[:, 0]
-        leaks = adjoint(heard) @ frame
-        # A silent user has no signal to keep; any row that is 1 at the iterate serves.
-        own = leaks[k] / (leaks[k] @ now) if abs(leaks[k] @ now) > 1e-30 else now.conj()
-        signals.append(np.concatenate([own.real, -own.imag]))
-        leaks[k] = 0
-        values[f"leaks{k}"] = _real_form(leaks)
-        values[f"noise{k}"] = _real_form(
-            np.linalg.qr(np.vstack([frame, adjoint(relay_noise[0]) @ frame]), mode="reduced").R
-        )
-    return values | {
-        "signal": np.array(signals),
-        "least": np.exp(iterate.x[iterate.where["power_w"]]),
-    }, frames
+    now = unit_columns(np.linalg.solve(frames, design.combiners[0].T[..., None]))[..., 0]
+    leaks, own = adjoint(users[0] * np.sqrt(design.power_w[0])) @ frames, np.eye(len(frames), dtype=bool)
+    signal = np.sum(leaks[own] * now, axis=1, keepdims=True)
+    # A silent user has no signal to keep; any row that is 1 at the iterate serves.
+    rows = np.divide(leaks[own], signal, out=now.conj(), where=np.abs(signal) > 1e-30)
+    leaks[own] = 0
+    noise = np.linalg.qr(np.concatenate([frames, adjoint(relay_noise[0]) @ frames], axis=1), mode="r")
+    values = sinr_values(np.expm1(iterate.rates), iterate.min_sinrs)
+    for name, matrices in (("leaks", leaks), ("noise", noise)):
+        values |= {f"{name}{k}": matrix for k, matrix in enumerate(_real_form(matrices))}
+    values["signal"] = np.hstack([rows.real, -rows.imag])
+    values["least"] = np.exp(iterate.x[iterate.where["power_w"]])
+    return values, frames
 
 
 def step_jointly(iterate: Iterate, tolerance: float) -> None:
@@ -86,10 +82,10 @@ def step_jointly(iterate: Iterate, tolerance: float) -> None:
         solution = problem.solve(**values, cost=ratio * power_w)
         new_power_w = power_w / np.maximum(solution.of(problem.inverse_power), values["least"])
         rate = iterate.rates.sum() + solution.objective + ratio * new_power_w.sum()
-        total_w = new_power_w.sum() + scenario.circuit_power_w
-        if not rate - ratio * total_w > tolerance * rate:
+        ratio, before = rate / (new_power_w.sum() + scenario.circuit_power_w), ratio
+        # As g ≥ Pc, this bounds the maximum of f - s g at the new ratio without another solve.
+        if not (ratio - before) * new_power_w.sum() > tolerance * rate:
             break
-        ratio = rate / total_w
     real, imaginary = np.split(solution.of(problem.combiners), 2, axis=1)
     combiners = unit_columns((frames @ (real + 1j * imaginary)[..., None])[..., 0].T)
     iterate.offer(iterate.with_powers(new_power_w), combiners[None])

@@ -10,6 +10,8 @@ with the same step for all antennas together. While the iterate itself misses a 
 raises the worst rate instead of their sum.
 """
 
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 
@@ -56,16 +58,23 @@ class MmseMover:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self._all = iterate, antennas(iterate)
         users, cuts = iterate.scenario.num_users, count_cuts(iterate.scenario)
-        self.problems = {count: _problem(count, users, cuts) for count in (1, len(self._all))}
+        self.problems = {count: _problem(count, users, cuts) for count in (1, len(self._all)) if count}
+        cut_values(iterate.scenario, iterate.x, self._all[:1], np.ones(1))  # compiles
         self._curvatures: dict[tuple[int, ...], float] = {}
         self._floors = np.where(iterate.floors > 0, iterate.floors, np.inf)
 
-    def move(self, antenna: Antenna) -> None:
-        """One step of one antenna."""
-        self._step([antenna])
+    def sweep(self, limit: int, tolerance: float) -> None:
+        """Sweep up to `limit` times, until one gains less than the share `tolerance`."""
+        self.iterate.converge(self.sweep_once, tolerance, limit)
 
-    def end_sweep(self) -> None:
-        """Where floors bind, a few steps of all antennas together."""
+    def sweep_once(self) -> None:
+        """One step of each antenna that may move and then, where floors bind, a few of all together."""
+        for antenna in self._all:
+            self.iterate.attempt(partial(self._step, [antenna]))
+        if self._all:
+            self.iterate.attempt(self._step_together)
+
+    def _step_together(self) -> None:
         for _ in range(JOINT_STEPS):
             if not (self._binding() and self._step(self._all)):
                 return
@@ -81,9 +90,8 @@ class MmseMover:
         powers = self.iterate.where["power_w"]
         entries = [antenna.at + axis for antenna in moving for axis in (0, 1)]
         turns = np.repeat([_RELAY_UNIT if "relay" in antenna.block else 1.0 for antenna in moving], 2)
-        units = np.append(
-            turns / self.iterate.scenario.wavenumber_per_m, np.full(len(self._floors), self._binding())
-        )
+        with_powers = np.full(len(self._floors), self._binding() and self.iterate.may_move("power_w"))
+        units = np.append(turns / self.iterate.scenario.wavenumber_per_m, with_powers)
         return np.array([*entries, *range(powers.start, powers.stop)]), units
 
     def objective_slope(self, moving: list[Antenna]) -> Array:
@@ -98,7 +106,8 @@ class MmseMover:
     ) -> tuple[Array, Array]:
         """Δ from x, and where it leads. With a `price` the floors are goals; without, limits."""
         iterate, (entries, units) = self.iterate, self.directions(moving)
-        problem, (rates, jacobian) = self.problems[len(moving)], iterate.mmse_rates(x)
+        problem = self.problems[len(moving)]
+        rates, jacobian = (iterate.rates, iterate.jacobian) if x is iterate.x else iterate.mmse_rates(x)
         surplus = self._surplus(rates)
         surplus = surplus - margin if price else np.maximum(surplus - margin, 0)
         shrink = np.maximum(surplus, 1)  # far from its floor a row is only kept well scaled

@@ -1,105 +1,111 @@
 """Global bounds on the combined signals z = Ω^H H0 Θ X as one antenna moves by Δ, with Ω held.
 
-X holds each user's received vector and then σu I for the relay's noise. Every entry has the form
-z(Δ) = c_0 + Σ_j c_j exp(jφ_j(Δ)). If ‖∇φ_j‖ ≤ v_j and ‖∇²φ_j‖ ≤ w_j on the region, its second
-derivative is at most L2 = Σ_j |c_j| √(v_j⁴ + w_j²), and so
+X holds each user's received vector and then σu I for the relay's noise. On any channel of paths,
+every entry has the form z(Δ) = c_0 + Σ_j c_j exp(jφ_j(Δ)), where φ_j is the phase of a plane wave
+plus that of a path through the wall. If ‖∇φ_j‖ ≤ v_j and ‖∇²φ_j‖ ≤ w_j on the region, the second
+derivative of z is at most L2 = Σ_j |c_j| √(v_j⁴ + w_j²), and so
 
     |z0|² + 2 Re(z0* ∇z)·Δ - |z0| L2 ‖Δ‖²  ≤  |z(Δ)|²  ≤  (|z0 + ∇z·Δ| + L2 ‖Δ‖²/2)².
+
+Vectors (x, z) are complex numbers x + jz, and z is in units of the BS's noise amplitude.
 """
 
+import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from classical.alternating.antenna_moves import Antenna
-from classical.alternating.iterate import Iterate
+from classical.alternating.jets import dot, length
+from farenv.kernel.compiling import compiled
 from farenv.model.arrays import Array
-from farenv.model.channel import unit_columns, wall_offsets_m, wave_vectors
-from farenv.model.designs import Designs
-from farenv.model.scenario import Scenario
+
+
+class ArrayTerms(NamedTuple):
+    """How the M antennas of one array enter z, from where they stand now.
+
+    Antenna m adds the outer product of a sum over plane waves and a sum over paths through the wall:
+    Σ_j plane[m, a, j] exp(j waves[m, a, j]·Δ) · Σ_p wall[m, b, p] exp(jψ_p(Δ)).
+    """
+
+    plane: Array  # complex [M, A, J]; a frozen part is a wave of vector zero
+    waves_per_m: Array  # complex [M, A, J]
+    wall: Array  # complex [M, B, P]
+    opposite_m: Array  # complex [P], the antennas across the wall, seen from this region's corner
+    wall_wavenumber_per_m: float  # 0 for the users and the BS, whose one "path" has no phase
+    wall_width_m: float
+    region_size_m: float
+    by_output: bool  # whether (a, b) is (output, source), or the reverse
 
 
 class Expansion(NamedTuple):
-    """z in units of the BS's noise amplitude; the last axis of [K, K + Mu] is the source."""
+    """z for K outputs and S = K + Mu sources, with its derivatives for one antenna's move."""
 
-    value: Array  # complex [K, K + Mu]
-    slope_per_m: Array  # complex [K, K + Mu, 2]
-    curvature_per_m2: Array  # [K, K + Mu], L2
-
-
-class _Phases(NamedTuple):
-    """∇φ [..., 2] with its bounds v and w [...]."""
-
-    slope: Array
-    speed: Array
-    bend: Array
-
-    def plus(self, wave: Array) -> "_Phases":
-        return _Phases(self.slope + wave, self.speed + np.linalg.norm(wave, axis=-1), self.bend)
+    value: Array  # complex [K, S]
+    slope_per_m: Array  # complex [K, S, 2]
+    curvature_per_m2: Array  # [K, S], L2
 
 
-_STILL = _Phases(np.zeros(2), np.zeros(()), np.zeros(()))
+@compiled
+def _path_m(terms: ArrayTerms, lateral_m: complex) -> float:
+    return math.sqrt(dot(lateral_m, lateral_m) + terms.wall_width_m**2)
 
 
-def _wall_phases(scenario: Scenario, towards_m: Array, here_m: Array) -> _Phases:
-    """The phases of the paths to the opposite antennas at lateral offsets `towards_m` [M, 2]."""
-    size_m, width_m, wavenumber = (
-        scenario.region_size_m,
-        scenario.wall_width_m,
-        scenario.wall_wavenumber_per_m,
-    )
-    opposite_m = here_m + towards_m
-    farthest_m = np.linalg.norm(np.maximum(opposite_m, size_m - opposite_m), axis=-1)
-    nearest_m = np.linalg.norm(opposite_m - np.clip(opposite_m, 0, size_m), axis=-1)
-    path_m = np.hypot(np.linalg.norm(towards_m, axis=-1), width_m)
-    return _Phases(
-        slope=wavenumber * towards_m / path_m[:, None],
-        speed=wavenumber * farthest_m / np.hypot(farthest_m, width_m),
-        bend=wavenumber / np.hypot(nearest_m, width_m),
+@compiled
+def _wall_phase(terms: ArrayTerms, path: int, here_m: complex) -> tuple[complex, float, float]:
+    """∇ψ at `here_m`, with the bounds on ‖∇ψ‖ and ‖∇²ψ‖ over the region."""
+    end_m, half_m, wavenumber = terms.opposite_m[path], terms.region_size_m / 2, terms.wall_wavenumber_per_m
+    across_m, up_m = abs(end_m.real - half_m), abs(end_m.imag - half_m)
+    farthest_m = complex(across_m + half_m, up_m + half_m)
+    nearest_m = complex(max(across_m - half_m, 0.0), max(up_m - half_m, 0.0))
+    return (
+        (end_m - here_m) * (wavenumber / _path_m(terms, end_m - here_m)),
+        wavenumber * length(farthest_m) / _path_m(terms, farthest_m),
+        wavenumber / _path_m(terms, nearest_m),
     )
 
 
-def _terms(iterate: Iterate, antenna: Antenna) -> tuple[Array, list[tuple[Array, _Phases]]]:
-    """z, and groups of terms c [K, sources, terms] with their phases."""
-    scenario, draw, m = iterate.scenario, iterate.draw, antenna.number
-    channel, design = iterate.channel()
-    users, relay_in = scenario.sizes[:2]
-    amplitude = np.sqrt(design.power_w[0] * channel.user_gain[0])
-    sources = np.hstack([channel.user[0] * amplitude, np.sqrt(channel.relay_noise_w) * np.eye(relay_in)])
-    sources_los = np.hstack([channel.user_los[0] * amplitude, np.zeros((relay_in, relay_in))])
-    listening = unit_columns(design.combiners[0]).conj().T * np.sqrt(channel.bs_gain[0] / channel.bs_noise_w)
-    wall, heard, heard_los = channel.wall[0], listening @ channel.bs[0], listening @ channel.bs_los[0]
-    value = heard @ wall @ sources
-
-    if antenna.block == "user_antennas_m":
-        own = (heard @ wall @ sources_los) * (np.arange(users + relay_in) == m)
-        return value, [(own[..., None], _STILL.plus(-wave_vectors(scenario, draw.user_aod_rad[0, m])))]
-    if antenna.block == "bs_antennas_m":
-        own = np.outer(listening[:, m], channel.bs_los[0, m] @ wall @ sources)
-        return value, [(own[..., None], _STILL.plus(wave_vectors(scenario, draw.bs_aoa_rad[0])))]
-    phases = _wall_phases(scenario, _towards_m(design, antenna), iterate.x[antenna.at : antenna.at + 2])
-    if antenna.block == "relay_in_antennas_m":
-        paths = (heard * wall[:, m])[:, None, :]
-        los, nlos = paths * sources_los[m, :, None], paths * (sources - sources_los)[m, :, None]
-        wave = np.pad(wave_vectors(scenario, draw.relay_aoa_rad[0]), ((0, relay_in), (0, 0)))[:, None]
-    else:
-        paths = sources.T * wall[m]
-        los, nlos = heard_los[:, m, None, None] * paths, (heard - heard_los)[:, m, None, None] * paths
-        wave = -wave_vectors(scenario, draw.relay_aod_rad[0])
-    return value, [(los, phases.plus(wave)), (nlos, phases)]
+@compiled
+def expand(terms: ArrayTerms, antenna: int, here_m: complex, signals: Array) -> Expansion:
+    """z = `signals`, ∇z and L2 for a move of one antenna from `here_m`."""
+    slope = np.zeros((signals.shape[0], signals.shape[1], 2), np.complex128)
+    curvature = np.zeros(signals.shape)
+    for p in range(terms.wall.shape[2]):
+        wall_slope, wall_speed, wall_bend = _wall_phase(terms, p, here_m)
+        for a in range(terms.plane.shape[1]):
+            across, up, limit = 0j, 0j, 0.0
+            for j in range(terms.plane.shape[2]):
+                gain, wave = terms.plane[antenna, a, j], terms.waves_per_m[antenna, a, j]
+                across += 1j * gain * (wave + wall_slope).real
+                up += 1j * gain * (wave + wall_slope).imag
+                limit += length(gain) * length(complex((wall_speed + length(wave)) ** 2, wall_bend))
+            for b in range(terms.wall.shape[1]):
+                k, source = (a, b) if terms.by_output else (b, a)
+                gain = terms.wall[antenna, b, p]
+                slope[k, source, 0] += gain * across
+                slope[k, source, 1] += gain * up
+                curvature[k, source] += length(gain) * limit
+    return Expansion(signals, slope, curvature)
 
 
-def _towards_m(design: Designs, antenna: Antenna) -> Array:
-    offsets_m = wall_offsets_m(design)[0]
-    inner = antenna.block == "relay_in_antennas_m"
-    return np.asarray(offsets_m[:, antenna.number] if inner else -offsets_m[antenna.number])
-
-
-def expand(iterate: Iterate, antenna: Antenna) -> Expansion:
-    """z, ∇z and L2 for a move of `antenna`."""
-    value, groups = _terms(iterate, antenna)
-    slope = sum(np.sum(1j * c[..., None] * phases.slope, axis=2) for c, phases in groups)
-    curvature = sum(
-        np.sum(np.abs(c) * np.hypot(phases.speed**2, phases.bend), axis=2) for c, phases in groups
-    )
-    return Expansion(value, np.asarray(slope), np.asarray(curvature))
+@compiled
+def moved_signals(terms: ArrayTerms, antenna: int, here_m: complex, move_m: complex, signals: Array) -> Array:
+    """The true z, complex [K, S], once one antenna has moved from `here_m` by `move_m`."""
+    moved, walls = signals.copy(), np.zeros((2, terms.wall.shape[1]), np.complex128)
+    for p in range(terms.wall.shape[2]):
+        towards_m = terms.opposite_m[p] - here_m
+        shorter_m = _path_m(terms, towards_m) - _path_m(terms, towards_m - move_m)
+        turn = cmath.rect(1.0, terms.wall_wavenumber_per_m * shorter_m)
+        for b in range(terms.wall.shape[1]):
+            walls[0, b] += terms.wall[antenna, b, p]
+            walls[1, b] += terms.wall[antenna, b, p] * turn
+    for a in range(terms.plane.shape[1]):
+        before, after = 0j, 0j
+        for j in range(terms.plane.shape[2]):
+            gain = terms.plane[antenna, a, j]
+            before += gain
+            after += gain * cmath.rect(1.0, dot(terms.waves_per_m[antenna, a, j], move_m))
+        for b in range(terms.wall.shape[1]):
+            k, source = (a, b) if terms.by_output else (b, a)
+            moved[k, source] += after * walls[1, b] - before * walls[0, b]
+    return moved

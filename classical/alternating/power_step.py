@@ -8,7 +8,7 @@ maximises that bound less price · Σ p. The SINR floors are linear and exact.
 import cvxpy as cp
 import numpy as np
 
-from classical.alternating.convex import Subproblem, built_once
+from classical.alternating.convex import FLOOR_SURPLUS, Subproblem, built_once
 from farenv.model.arrays import Array
 
 
@@ -40,7 +40,7 @@ def power_values(
     total = unwanted + own * power
     # A silent user's unit is the power at which it would begin to be heard.
     unit = np.clip(1 / np.max(gains / unwanted[:, None] + 1e-100, axis=0), power, np.maximum(limit, power))
-    floor = np.minimum(min_sinr * (1 + 1e-5), own * power / unwanted)
+    floor = np.minimum(min_sinr * (1 + FLOOR_SURPLUS), own * power / unwanted)
     row = np.maximum(own * unit, 1e-100)
     return {
         "noise": 1 / total,

@@ -1,7 +1,7 @@
 """What Algorithms 1-4 share: the feasibility phase, then rounds until EE stops rising."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from classical.alternating.feasibility import reach_floors
 from classical.alternating.iterate import Iterate
 from classical.alternating.mmse_step import MmseMover
 from classical.bound import provably_infeasible
+from classical.starts import no_worse_than
 from farenv.errors import InputError, unknown
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -33,18 +34,13 @@ def check_size(scenario: Scenario) -> None:
 
 
 class Alternation:
-    """Algorithms 1-3 in one variant, on one draw."""
+    """Some of Algorithms 1-3 in one variant, on one draw."""
 
-    def __init__(
-        self, scenario: Scenario, draw: Draws, start: Designs, variant: str, stages: Sequence[Stage]
-    ) -> None:
-        if variant not in VARIANTS:
-            raise unknown("variant", variant, VARIANTS)
-        check_size(scenario)
-        self.iterate, self.variant = Iterate(scenario, draw, start), variant
+    def __init__(self, iterate: Iterate, variant: str, stages: Sequence[Stage]) -> None:
+        self.iterate, self.variant = iterate, variant
         # Every problem is compiled here, before any clock starts.
-        MmseMover(self.iterate)
-        self._steps = [stage(self.iterate, variant) for stage in stages]
+        self._rescuer = None if iterate.feasible else MmseMover(iterate)
+        self._steps = [stage(iterate, variant) for stage in stages]
 
     def run_round(self) -> None:
         """The algorithms, once each."""
@@ -56,8 +52,8 @@ class Alternation:
     def solve(self, max_rounds: int, tolerance: float) -> Designs:
         """The feasibility phase, then rounds. The history begins with the feasible start."""
         began, iterate = time.perf_counter(), self.iterate
-        if not iterate.feasible and not provably_infeasible(iterate.scenario, iterate.draw)[0]:
-            reach_floors(iterate)
+        if self._rescuer and not provably_infeasible(iterate.scenario, iterate.draw)[0]:
+            reach_floors(self._rescuer)
         history, status = [iterate.value], "round limit" if iterate.feasible else "infeasible"
         for _ in range(max_rounds if iterate.feasible else 0):
             self.run_round()
@@ -81,12 +77,18 @@ def solve_draws(
     variant: str,
     max_rounds: int = 1,
     tolerance: float = TOLERANCE,
+    held: Collection[str] = (),
 ) -> Designs:
-    """Rounds of these algorithms on each draw."""
-    if start is None and variant == "paper":
-        # Its antennas barely move, so it does best from regions that face each other.
+    """Rounds of these algorithms on each draw; the arguments are those of `run_algorithm4`."""
+    if variant not in VARIANTS:
+        raise unknown("variant", variant, VARIANTS)
+    check_size(scenario)
+    if start is None and variant == "paper" and not held:
+        # Its antennas move slowly, so it does best from regions that face each other.
         start = grid_layout(scenario, len(draws), 1.0)
-    pairs = zip(draws, starting_designs(scenario, draws, start), strict=True)
-    return Designs.join(
-        [Alternation(scenario, *pair, variant, stages).solve(max_rounds, tolerance) for pair in pairs]
-    )
+    start = starting_designs(scenario, draws, start)
+    designs = [
+        Alternation(Iterate(scenario, draw, design, held), variant, stages).solve(max_rounds, tolerance)
+        for draw, design in zip(draws, start, strict=True)
+    ]
+    return no_worse_than(scenario, draws, start, Designs.join(designs))

@@ -1,9 +1,14 @@
-import cvxpy as cp
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import clarabel
 import numpy as np
 import pytest
 
 import classical
 import farenv
+from classical.alternating import algorithm3
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
 from tests.cases import REFERENCE, assert_same, sized
 
@@ -56,14 +61,13 @@ def test_a_hopeless_draw_is_reported(variant):
 
 @both
 def test_a_solver_failure_returns_the_last_good_design_flagged(variant, monkeypatch):
-    solve, calls = cp.Problem.solve, iter(range(10**6))
+    solver, calls = clarabel.DefaultSolver, itertools.count()
 
-    def failing(problem, *arguments, **options):
-        if next(calls) >= 8:
-            raise cp.SolverError("gave up")
-        return solve(problem, *arguments, **options)
+    def failing(*data):
+        gave_up = SimpleNamespace(x=[], status=clarabel.SolverStatus.NumericalError)
+        return solver(*data) if next(calls) < 3 else SimpleNamespace(solve=lambda: gave_up)
 
-    monkeypatch.setattr(cp.Problem, "solve", failing)
+    monkeypatch.setattr(clarabel, "DefaultSolver", failing)
     designs = classical.run_algorithm4(SMALL, DRAW, variant=variant)
     history = designs.history_mbit_per_j[0]
     assert designs.status == ("solver failure",)
@@ -104,10 +108,49 @@ def test_a_result_does_not_depend_on_the_draws_before_it():
     )
 
 
-def test_sca_comes_near_the_best_known_designs():
-    scenario, draws = farenv.load_draws(REFERENCE / "default.draws.json")
-    best = farenv.score(
-        scenario, draws, farenv.load_designs(REFERENCE / "default.best.json", scenario, draws)
+@both
+def test_threads_give_the_results_of_one(variant):
+    draws = farenv.sample_draws(SMALL, 4)
+
+    def solve(draw):
+        return classical.run_algorithm4(SMALL, draw, variant=variant, max_rounds=2)
+
+    with ThreadPoolExecutor(4) as threads:
+        assert_same(farenv.Designs.join(list(threads.map(solve, draws))), solve(draws))
+
+
+def test_the_closed_form_at_full_power_is_where_the_joint_steps_lead(monkeypatch):
+    scenario = sized(2, 3, 3, 3)
+    draws = farenv.sample_draws(scenario, 2)
+    quick = classical.run_algorithm4(scenario, draws, variant="paper", max_rounds=4)
+    assert np.allclose(quick.power_w, scenario.max_powers_w)
+    monkeypatch.setattr(algorithm3, "_powers_are_settled", lambda iterate: False)
+    solved = classical.run_algorithm4(scenario, draws, variant="paper", max_rounds=4)
+    np.testing.assert_allclose(quick.history_mbit_per_j, solved.history_mbit_per_j, rtol=1e-5)
+
+
+def test_paper_says_whether_it_converged_and_then_is_well_above_its_start():
+    scenario = farenv.load_scenario("default")
+    draw = farenv.sample_draws(scenario, 1, stream="training")
+    assert classical.run_algorithm4(scenario, draw, variant="paper", max_rounds=2).status == ("round limit",)
+    designs = classical.run_algorithm4(scenario, draw, variant="paper", max_rounds=2000)
+    history = designs.history_mbit_per_j[0]
+    assert designs.status == ("converged",) and history[-1] < history[-2] * 1.0001
+    # These were computed with every step solved as a cone program through cvxpy.
+    np.testing.assert_allclose(
+        history[[0, 5, 15, 60, 120]], [26.429, 28.549, 30.452, 33.332, 35.1], atol=0.01
     )
-    reached = farenv.score(scenario, draws[:4], classical.run_algorithm4(scenario, draws[:4], max_rounds=3))
-    assert np.mean(reached.counted_ee_mbit_per_j / best.ee_mbit_per_j[:4]) > 0.86
+
+
+@pytest.mark.parametrize(
+    ("name", "variant", "rounds", "share"),
+    [("default", "sca", 3, 0.86), ("default", "paper", 30, 0.6)],
+)
+def test_the_share_of_the_best_known_ee(name, variant, rounds, share):
+    scenario, draws = farenv.load_draws(REFERENCE / f"{name}.draws.json")
+    best = farenv.score(
+        scenario, draws, farenv.load_designs(REFERENCE / f"{name}.best.json", scenario, draws)
+    )
+    designs = classical.run_algorithm4(scenario, draws[:4], variant=variant, max_rounds=rounds)
+    reached = farenv.score(scenario, draws[:4], designs)
+    assert np.mean(reached.counted_ee_mbit_per_j / best.ee_mbit_per_j[:4]) > share

@@ -6,17 +6,31 @@ import pytest
 
 import farenv
 from classical.alternating.algorithm1 import placement_problem, placement_values
-from classical.alternating.antenna_moves import antennas, cut_values
-from classical.alternating.held_step import HeldMover, held_values
+from classical.alternating.algorithm4 import run_algorithm4
+from classical.alternating.antenna_moves import antennas, cut_values, spacing_cuts, spacing_m_of
+from classical.alternating.convex import FLOOR_SURPLUS, Subproblem
+from classical.alternating.held_problem import HeldProblem, best_move, lagrangian
+from classical.alternating.held_step import HeldMover
 from classical.alternating.iterate import Iterate, sinrs
 from classical.alternating.joint_step import joint_problem, joint_values
 from classical.alternating.mmse_step import MmseMover
-from classical.alternating.phase_bounds import expand
+from classical.alternating.phase_bounds import expand, moved_signals
 from classical.alternating.power_step import power_problem, power_values
+from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.grids import smallest_gap
 from tests.cases import finite_differences, mmse_scores, sized
 
 pytestmark = pytest.mark.filterwarnings("ignore:Power atom", "ignore:Solution may be inaccurate")
+CHANNELS = {
+    "paper": {},
+    "paths": {"channel": "multipath"},
+    "paths alone": {
+        "channel": "multipath",
+        "user_rician_factor": 0,
+        "bs_rician_factor": 0,
+        "num_bs_paths": 2,
+    },
+}
 
 
 def held_iterate(seed, **values):
@@ -45,16 +59,29 @@ def surrogate_at(problem, values, *pins):
     return pinned.value if pinned.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
 
 
-def test_every_problem_is_dpp():
-    iterate = held_iterate(0)
-    problems = [
-        placement_problem(3, 2.6),
-        HeldMover(iterate).problem,
-        joint_problem(3, 4),
-        power_problem(3),
-        *MmseMover(iterate).problems.values(),
-    ]
-    assert all(each.problem.is_dcp(dpp=True) for each in problems)
+@pytest.mark.parametrize("compiled", [True, False], ids=["compiled once", "too large for that"])
+def test_every_problem_is_dpp_and_gives_the_answer_of_cvxpys_public_solve(compiled, monkeypatch):
+    solve, seen = Subproblem.solve, {}
+
+    def recording(problem, **values):
+        seen[problem] = values
+        return solve(problem, **values)
+
+    monkeypatch.setattr(Subproblem, "solve", recording)
+    scenario = sized(3, 2, 2, 2, max_power_dbm=40)
+    for variant in ("sca", "paper"):
+        run_algorithm4(scenario, farenv.sample_draws(scenario, 1), variant=variant, max_rounds=1, sweeps=1)
+    assert {type(each).__name__ for each in seen} == {"Placement", "MmseStep", "PowerStep", "JointStep"}
+    for problem, values in seen.items():
+        assert problem.problem.is_dcp(dpp=True)
+        if not compiled:
+            monkeypatch.setattr(problem, "_program", None)
+        solution = solve(problem, **values)
+        assert solution.objective == pytest.approx(surrogate_at(problem, values), abs=1e-5)
+        for variable in problem.problem.variables():
+            variable.value = solution.of(variable)
+        assert problem.problem.objective.value == pytest.approx(solution.objective, abs=1e-5)
+        assert max(np.max(each.violation()) for each in problem.problem.constraints) < 1e-5
 
 
 @pytest.mark.parametrize("exponent", [1.6, 2.6])
@@ -67,34 +94,87 @@ def test_placement_is_a_tight_lower_bound(exponent):
         assert truth - 0.05 < surrogate_at(problem, values, (problem.move_m, move)) <= truth + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_phase_bounds_hold_over_the_whole_region(seed):
-    iterate, rng = held_iterate(seed), np.random.default_rng(seed)
-    for antenna in antennas(iterate):
-        z, here = expand(iterate, antenna), iterate.x[antenna.at : antenna.at + 2]
+def true_signals(iterate, x):
+    channel, design = iterate.channel(x)
+    users, noise = channel.at_bs()
+    return design.combiners[0].conj().T @ np.hstack([users[0] * np.sqrt(design.power_w), noise[0]])
+
+
+def every_antenna(iterate):
+    """Each antenna with its array's terms, its place as a complex number, and z."""
+    for block, (terms, z) in zip(ANTENNA_FIELDS, HeldMover(iterate).arrays(iterate.x), strict=False):
+        for antenna in (each for each in antennas(iterate) if each.block == block):
+            yield antenna, terms, complex(*iterate.x[antenna.at : antenna.at + 2]), z
+
+
+def moved_to(iterate, antenna, place):
+    x = iterate.x.copy()
+    x[antenna.at : antenna.at + 2] = place.real, place.imag
+    return x
+
+
+@pytest.mark.parametrize("channel", CHANNELS.values(), ids=CHANNELS)
+def test_phase_bounds_hold_over_the_whole_region(channel):
+    iterate, rng = held_iterate(0, **channel), np.random.default_rng(0)
+    for antenna, terms, here, signals in every_antenna(iterate):
+        z, tightest = expand(terms, antenna.number, here, signals), 0
         for reach in (1e-5, 1e-3, 1e-2, 1e-1, 1):
-            x = iterate.x.copy()
-            x[antenna.at : antenna.at + 2] = np.clip(here + reach * rng.normal(size=2), 0, 0.9)
-            move, (channel, design) = x[antenna.at : antenna.at + 2] - here, iterate.channel(x)
-            users, noise = channel.at_bs()
-            true = design.combiners[0].conj().T @ np.hstack([users[0] * np.sqrt(design.power_w), noise[0]])
+            move = np.clip([here.real, here.imag] + reach * rng.normal(size=2), 0, 0.9) - [
+                here.real,
+                here.imag,
+            ]
+            true = true_signals(iterate, moved_to(iterate, antenna, here + complex(*move)))
+            moved = moved_signals(terms, antenna.number, here, complex(*move), signals)
+            np.testing.assert_allclose(moved, true, atol=1e-9)
             # Both bounds on |z|² follow from this one on the remainder.
-            assert np.all(
-                np.abs(true - z.value - z.slope_per_m @ move)
-                <= z.curvature_per_m2 * (move @ move) / 2 + 1e-10
-            )
+            remainder = np.abs(true - z.value - z.slope_per_m @ move)
+            limit = z.curvature_per_m2 * (move @ move) / 2 + 1e-10
+            tightest = max(tightest, np.max(remainder / limit))
+        assert 0.002 < tightest <= 1
 
 
-def test_the_held_step_is_a_tight_lower_bound_in_every_block():
-    iterate, rng = held_iterate(2), np.random.default_rng(0)
-    problem = HeldMover(iterate).problem
-    for antenna in (each for each in antennas(iterate) if each.number == 1):
-        values, unit_m = held_values(iterate, antenna)
-        assert surrogate_at(problem, values, (problem.move, 0)) == pytest.approx(0, abs=1e-6)
-        for move in 0.1 * rng.normal(size=(3, 2)):
-            x = iterate.x.copy()
-            x[antenna.at : antenna.at + 2] += move * unit_m
-            assert surrogate_at(problem, values, (problem.move, move)) <= true_gain(iterate, x) + 1e-6
+def held_step_as_a_cone_program(problem, unit_m):
+    """The paper's problem with its slack variables, stated afresh for cvxpy: (objective, limits)."""
+    z, move, gain = problem.z, cp.Variable(2), 0
+    normals = np.column_stack([problem.normals.real, problem.normals.imag])
+    limits, squared = [normals @ move <= np.minimum(problem.room_m / unit_m, 1e3)], cp.sum_squares(move)
+    for k, min_sinr in enumerate(problem.min_sinrs):
+        value, slope, bend = z.value[k], z.slope_per_m[k] * unit_m, z.curvature_per_m2[k] * unit_m**2
+        others = [source for source in range(len(value)) if source != k]
+        rest = 1 + np.sum(np.abs(value[others]) ** 2)
+        sinr, (ratio, unwanted) = abs(value[k]) ** 2 / rest, cp.Variable(2)
+        sizes = (cp.abs(value[others] + slope[others] @ move) + bend[others] / 2 * squared) / np.sqrt(rest)
+        signal = 1 + 2 * np.real(slope[k] / value[k]) @ move - bend[k] / abs(value[k]) * squared
+        limits += [
+            unwanted >= 1 / rest + cp.sum(cp.square(sizes)),
+            cp.square((ratio + unwanted) / 2) <= signal,
+            ratio >= min(min_sinr * (1 + FLOOR_SURPLUS) / sinr, 1),
+        ]
+        gain += cp.log((1 + sinr * ratio) / (1 + sinr))
+    return gain, limits
+
+
+@pytest.mark.parametrize(
+    ("values", "floor_share"),
+    [({}, 0), ({"channel": "multipath"}, 1), ({"region_size_m": 0.16, "bs_noise_dbm": -80}, 0.9999)],
+    ids=["free", "floors bind", "cuts bind"],
+)
+def test_the_held_step_solves_the_papers_cone_program_and_is_a_lower_bound(values, floor_share):
+    iterate = held_iterate(2, **values)
+    scenario, min_sinrs = iterate.scenario, floor_share * np.expm1(iterate.rates)
+    for antenna, terms, here, signals in every_antenna(iterate):
+        if antenna.number != 1:
+            continue
+        points, spacing_m = iterate.x[antenna.array].view(complex), spacing_m_of(scenario, antenna.block)
+        cuts = spacing_cuts(points, 1, scenario.region_size_m, spacing_m)
+        problem = HeldProblem(expand(terms, 1, here, signals), min_sinrs, *cuts)
+        found = best_move(problem)
+        gain, limits = held_step_as_a_cone_program(problem, 1e-3)
+        best = cp.Problem(cp.Maximize(gain), limits).solve(cp.CLARABEL)
+        slacks = np.zeros(3 + len(cuts[0]))
+        reached = lagrangian(problem, found, 1e-3, 0 * slacks, 1.0, slacks).value
+        assert reached == pytest.approx(best, abs=2e-7, rel=1e-4) and slacks.min() > -1e-7
+        assert reached <= true_gain(iterate, moved_to(iterate, antenna, here + found)) + 1e-9
 
 
 def test_the_joint_step_is_a_tight_lower_bound():

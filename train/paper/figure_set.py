@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from farenv.errors import InputError
+from farenv.files.documents import PathLike
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 from train.methods import Settings, find_methods
@@ -29,7 +30,7 @@ _DATA = "data"
 def make_figures(
     scenario: Scenario,
     methods: Sequence[str],
-    out: Path,
+    out: PathLike,
     *,
     quick: bool,
     draws: int | None,
@@ -46,7 +47,7 @@ def make_figures(
     count = (3 if quick else 30) if draws is None else draws
     plans = Scope(scenario, find_methods(methods, settings), settings, count, quick).plans()
     everything = list(chain(*plans.values()))
-    claim_folder(out, request_key(everything))
+    out = claim_folder(out, request_key(everything))
     points = run_plans(everything, jobs, out / STORE, scheduler)
     remaining, facts = iter(points), provenance(command, seed=seed, draws=count)
     for (name, reading), part in plans.items():

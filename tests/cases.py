@@ -34,6 +34,10 @@ EDGES = {
     "loud BS": sized(2, 2, 2, 2, bs_noise_dbm=-30, min_rate_bps=0),
 }
 
+EXTREME_SNR = farenv.Scenario(
+    relay_noise_dbm=-174, bs_noise_dbm=-174, bs_rician_factor="inf", max_power_dbm=23
+)
+
 scenarios = st.builds(
     sized,
     st.integers(1, 7),
@@ -44,6 +48,7 @@ scenarios = st.builds(
     user_rician_factor=st.sampled_from([0, 1, 6.5, math.inf]),
     bs_rician_factor=st.sampled_from([0, 1, 6.5, math.inf]),
     region_size_m=st.sampled_from([0.3, 0.9, 5]),
+    channel=st.sampled_from(["paper", "multipath"]),
 )
 
 

@@ -8,112 +8,117 @@ from dataclasses import replace
 import numpy as np
 from joblib import Parallel, delayed
 
-from classical.search.climbing import ascend
-from classical.search.objective import TALLY, Problem, evaluate
-from classical.search.restarts import search
+from classical.bound import provably_infeasible
+from classical.search.chains import Chains
+from classical.starts import no_worse_than
 from farenv.errors import unknown
-from farenv.kernel.packing import (
-    new_workspace,
-    pack_designs,
-    pack_draws,
-    unpack_designs,
-    variable_limits,
-    variable_slices,
-)
+from farenv.kernel.local import FINE, LocalSearch, Space
+from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.estimates import on_estimates
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
+from farenv.model.scoring import score
 from farenv.model.starts import starting_designs
 from farenv.parallel import count_jobs
 
 # (chains, evaluations of value and gradient in each): counted, not timed, so that a seed repeats.
-EFFORTS = {"low": (1, 1_000), "default": (1, 10_000), "high": (12, 50_000)}
-LOWEST_POWER = -40.0
-_SCALE_WAVELENGTHS = {
-    "relay_in_origin_m": 0.05,
-    "relay_out_origin_m": 0.05,
-    "user_antennas_m": 0.5,
-    "relay_in_antennas_m": 0.1,
-    "relay_out_antennas_m": 0.1,
-    "bs_antennas_m": 0.4,
-}
+EFFORTS = {"low": (1, 1_500), "default": (1, 14_000), "high": (16, 200_000)}
+POLISH_EVALUATIONS = 3000  # only tight floors need so many
+_DRAWS_AT_ONCE = 32
+_SLIDE_PLACES = 17
 
 
 class Searcher:
-    """The compiled search set up for one scenario and relay; design fields in `held` do not move."""
+    """The search set up for one scenario and relay; design fields in `held` do not move."""
 
     def __init__(self, scenario: Scenario, relay: str = FAR, held: Collection[str] = ()) -> None:
         self.scenario, self.relay = scenario, relay
-        where = variable_slices(scenario)
-        self.low, self.high = variable_limits(scenario, LOWEST_POWER)
-        self.scale, self.held = np.full(len(self.low), 2.0), np.zeros(len(self.low), bool)
-        for name, wavelengths in _SCALE_WAVELENGTHS.items():
-            self.scale[where[name]] = wavelengths * scenario.wavelength_m
-        for name in held:
-            if name not in where:
-                raise unknown("design field", name, where)
-            self.held[where[name]] = True
-        self.extras = 0 if relay == FAR else min(scenario.sizes[1:3]) + 1
-        if (
-            self.extras
-        ):  # phases, then the amplifier's level; here the reference points act on path loss alone
-            self.low = np.concatenate([self.low, np.full(self.extras - 1, -1e3), [LOWEST_POWER]])
-            self.high = np.concatenate([self.high, np.full(self.extras - 1, 1e3), [0.0]])
-            self.scale = np.concatenate([self.scale, np.ones(self.extras)])
-            self.scale[:4] = 0.2 * scenario.wall_distance_m
-            self.held = np.pad(self.held, (0, self.extras))
-
-    def prepare(self, draw: Draws, x: Array) -> tuple[Problem, Array]:
-        """The problem of one draw, and the point (x with zero multipliers) to search from."""
-        x = np.pad(x, (0, self.extras))
-        low, high = np.where(self.held, x, self.low), np.where(self.held, x, self.high)
-        links, users, nlos = pack_draws(self.scenario, draw, self.relay)
-        tally = np.zeros(1, TALLY)
-        tally["best"], tally["rate_stiffness"], tally["spacing_stiffness"] = -math.inf, 3.0, 30.0
-        work = new_workspace(self.scenario)
-        problem = Problem(links, users[0], nlos[0], work, low, high, self.scale, x.copy(), tally)
-        pairs = sum(math.comb(size, 2) for size in self.scenario.sizes[1:])
-        return problem, np.pad(np.clip(x, low, high), (0, self.scenario.num_users + pairs))
+        self.space = Space(scenario, relay, [held] if isinstance(held, str) else held)
 
     def stepper(self, draw: Draws, x: Array, iterations: int) -> Callable[[Array], Array]:
-        """A map that improves design vectors of one draw by a few L-BFGS iterations."""
-        problem, point = self.prepare(draw, x)
-        problem.tally["margin"] = 0.01  # aim inside the limits, as a learner's moves are inexact
+        """A map that improves design vectors [n] of one draw by a few L-BFGS iterations."""
+        # It aims inside the limits, as a learner's moves are inexact.
+        precision = FINE._replace(margin=0.01, first_rate_stiffness=3.0, first_spacing_stiffness=30.0)
+        search = LocalSearch(self.space, draw, x[None], precision)
 
         def step(x: Array) -> Array:
-            point[: len(x)] = x
-            ascend(problem, point, iterations, 0.0, -math.inf)
-            evaluate(problem, point, np.empty(len(x)), True)
-            return point[: len(x)].copy()
+            search.run(x[None], iterations + 2)
+            search.climbs["trial.multipliers"] = search.climbs["trial.forces"]
+            return np.asarray(search.climbs["x"][0])
 
         return step
 
     def solve(
         self, draws: Draws, start: Designs, budget: tuple[int, int], seed: int, jobs: int | None
     ) -> Designs:
-        """Search every draw from its starting design, on `jobs` threads."""
-        # A run of no chains loads the compiled code, so that no draw's time includes that.
-        search(
-            *self.prepare(draws[0], pack_designs(self.scenario, start[0])[0]), 0, 0, np.random.default_rng(0)
+        """Search every draw from its start with `budget` = (chains, evaluations), on `jobs` threads.
+
+        With no evaluations there are no restarts: the start alone is climbed.
+        """
+        self._solve_part(
+            draws[0], start[0], (1, min(budget[1], 1)), seed
+        )  # loads the compiled code off the clock
+        workers = min(count_jobs(jobs), len(draws))
+        size = min(
+            math.ceil(len(draws) / workers),
+            max(_DRAWS_AT_ONCE * 16 // max(self.scenario.sizes) ** 2, 1),
+            _DRAWS_AT_ONCE,
         )
-
-        def solve_one(row: int) -> Designs:
-            began, draw = time.perf_counter(), draws[row]
-            problem, point = self.prepare(draw, pack_designs(self.scenario, start[row])[0])
-            search(problem, point, *budget, draw.generator(seed))
-            design = unpack_designs(self.scenario, draw, problem.best_x[None], self.relay)
-            design = with_mmse(self.scenario, draw, design)
-            status = "converged" if problem.tally["feasible"][0] else "infeasible"
-            return replace(design, status=(status,)).timed(began)
-
-        workers, rows = min(count_jobs(jobs), len(draws)), range(len(draws))
+        parts = [slice(first, first + size) for first in range(0, len(draws), size)]
         with Parallel(workers, backend="threading") as threads:
-            # Joining block by block keeps the many one-draw objects from piling up.
-            blocks = [rows[first : first + 64 * workers] for first in rows[:: 64 * workers]]
-            return Designs.join([Designs.join(threads(map(delayed(solve_one), block))) for block in blocks])
+            return Designs.join(
+                threads(delayed(self._solve_part)(draws[rows], start[rows], budget, seed) for rows in parts)
+            )
+
+    def _solve_part(self, draws: Draws, start: Designs, budget: tuple[int, int], seed: int) -> Designs:
+        began, scenario, size = time.perf_counter(), self.scenario, self.space.size
+        x = pack_designs(scenario, start)
+        x = np.pad(x, ((0, 0), (0, size - x.shape[1])))
+        owners, points = self._explore(draws, x, budget, seed)
+        polish = LocalSearch(self.space, draws[owners], x[owners])
+        polish.climbs["trial.multipliers"] = points[:, size:]
+        found = polish.converge(_slid(polish, points[:, :size]), POLISH_EVALUATIONS)
+        order = np.lexsort([-polish.best["merit"], owners])
+        best = found[order[np.searchsorted(owners, np.arange(len(draws)))]]
+        designs = with_mmse(scenario, draws, unpack_designs(scenario, draws, best, self.relay))
+        status = np.where(score(scenario, draws, designs).feasible, "converged", "infeasible")
+        designs = replace(designs, status=tuple(status.tolist()))
+        return (no_worse_than(scenario, draws, start, designs) if self.relay == FAR else designs).timed(began)
+
+    def _explore(self, draws: Draws, x: Array, budget: tuple[int, int], seed: int) -> tuple[Array, Array]:
+        """Points worth polishing, [P, n + limits], and the row of the draw that each belongs to."""
+        chains, owners, points = Chains(self.space, draws), [], []
+        hopeless = provably_infeasible(self.scenario, draws) & (self.relay == FAR)
+        for row, draw in enumerate(draws):
+            if hopeless[row] or budget[1] == 0:  # one climb finds a design near the floors
+                results = [(0.0, np.pad(x[row], (0, self.space.num_limits)))]
+            else:
+                rng = draw.generator(seed)
+                results = [chains.run(row, x[row], budget[1], chain == 0, rng) for chain in range(budget[0])]
+            owners += [row] * len(results)
+            points += [point for _, point in results]
+        return np.array(owners), np.array(points)
+
+
+def _slid(search: LocalSearch, x: Array) -> Array:
+    """x with both regions moved together to their best place: a move too gentle for L-BFGS to finish."""
+    low, high = (
+        np.reshape(limit[:, :USER_AT] - x[:, :USER_AT], (-1, 2, 2)) for limit in (search.low, search.high)
+    )
+    (left, down), right = low.max(axis=1).T, high.min(axis=1)[:, 0]
+    best, best_value = x.copy(), np.full(len(x), -np.inf)
+    for share in np.linspace(0, 1, _SLIDE_PLACES):
+        trial = x.copy()
+        trial[:, 0:USER_AT:2] += (left + share * (right - left))[:, None]
+        trial[:, 1:USER_AT:2] += down[:, None]
+        search.run(trial, 1)
+        value = search.climbs["height"]
+        best[value > best_value], best_value = trial[value > best_value], np.maximum(value, best_value)
+    return best
 
 
 def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
@@ -123,10 +128,10 @@ def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
     chains, evaluations = EFFORTS[effort]
     if scenario.num_users == min(scenario.sizes):
         return chains, evaluations
-    # Its evaluations cost twice as much, and the chains of `high` are long enough already.
     return (chains // 2, evaluations) if effort == "high" else (chains, 4 * evaluations)
 
 
+@on_estimates
 def solve_fast(
     scenario: Scenario,
     draws: Draws,
@@ -137,10 +142,19 @@ def solve_fast(
     jobs: int | None = None,
     held: Collection[str] = (),
 ) -> Designs:
-    """The best design found for each draw, never worse than a feasible `start`.
+    """Maximise EE = B Σ log2(1 + γ_k) / (Σ p_k + P_B + P_F) by local climbs with restarts.
 
-    `effort` is low, default or high. The design fields named in `held` keep their starting
-    values. The result depends on the seed and the draw, and not on `jobs` (None: all cores).
+    Args:
+        scenario: The system.
+        draws: D channels.
+        start: D designs to begin at; by default `farenv.starting_designs`.
+        effort: low, default or high.
+        seed: With the draw, it decides the result; `jobs` and the other draws do not.
+        jobs: Threads; None for all cores.
+        held: Design fields that keep their starting values.
+
+    Returns:
+        The best design found for each draw, never worse than a feasible `start` as `farenv.score` judges it.
     """
     budget = effort_budget(scenario, effort)
     return Searcher(scenario, held=held).solve(

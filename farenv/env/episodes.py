@@ -1,4 +1,4 @@
-"""A batch of episodes: the simulation under the single and the batched environment."""
+"""A batch of episodes: what the single and the batched environment, training and policies all play."""
 
 from dataclasses import replace
 from math import log
@@ -6,153 +6,161 @@ from typing import Any
 
 import numpy as np
 
+from farenv.env.actions import checked_actions
 from farenv.env.layout import Layout, draw_features, move_limits
-from farenv.env.options import CHOICES, EnvOptions
+from farenv.env.options import EnvOptions
+from farenv.env.simulation import Simulation
 from farenv.env.whitening import combiners_from_offsets, offsets_from_combiners
 from farenv.errors import InputError
-from farenv.kernel.observing import MEMORY_ROWS
-from farenv.kernel.packing import new_workspace, pack_designs, pack_draws, unpack_designs
-from farenv.kernel.records import BEST, NOW, RULES, STATE
-from farenv.kernel.stepping import advance
+from farenv.kernel.episode import REPORT
+from farenv.kernel.packing import pack_designs, unpack_designs
 from farenv.model.arrays import Array
-from farenv.model.channel import build_channel, unit_columns, with_mmse
+from farenv.model.channel import build_channel, portions, unit_columns, with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_count
+from farenv.model.estimates import estimate_draws
 from farenv.model.scenario import Scenario
 from farenv.model.starts import common_layout, starting_designs
 
+_EE, _SCORE, _REWARD, _FEASIBLE, _TOTAL_POWER, _SUM_RATE = range(len(REPORT))
+
 
 class Episodes:
-    """`count` episodes that begin and end together."""
+    """`count` episodes, each with a draw of its own.
+
+    With estimation errors the same actions drive two simulations. The one on the estimate gives the
+    observations and chooses the best design; the one on the true channel gives rewards and infos.
+    Combiners are then MMSE, and their part of the action is ignored.
+    """
 
     def __init__(self, scenario: Scenario, options: EnvOptions, count: int) -> None:
         self.scenario, self.options = scenario, options
         self.count = check_count(scenario, count, "the number of environments")
         self.layout = Layout(scenario, options)
         self.limits = move_limits(scenario)
-        self.steps_left = 0
+        self.steps_left = 0  # of the copy that has most
+        self._lag = np.zeros(count, int)  # how many fewer each copy has
         self._draws: Draws | None = None
-        self._rules = np.zeros(1, RULES)
-        self._rules[0] = (
-            options.control == "absolute",
-            CHOICES["combiner"].index(options.combiner),
-            options.observation == "guided",
-            options.horizon,
-            options.rate_penalty,
-        )
-        self._grid_x = pack_designs(scenario, common_layout(scenario, 1))
-        self._xs = np.zeros((count, 2, self.layout.num_variables))
-        self._combiners = np.zeros((count, 2, scenario.num_bs_antennas, scenario.num_users), complex)
-        self._states = np.zeros(count, STATE)
-        self._memory = np.zeros((count, MEMORY_ROWS, self.layout.num_variables))
-        self._work = new_workspace(scenario)
         self._draw_features: Array | None = None
-        self._mbit_per_j = scenario.mbit_per_j_per_nat
-        self._bps = scenario.bandwidth_hz / log(2)
+        self._common_x = pack_designs(scenario, common_layout(scenario, 1))
+        self._combiner = "mmse" if scenario.has_csi_errors else options.combiner
+        self._simulations = [
+            Simulation(scenario, replace(options, combiner=self._combiner), self.layout, count)
+            for _ in range(1 + scenario.has_csi_errors)
+        ]
+        self._seen, self._true = self._simulations[0], self._simulations[-1]
+        users, bps = scenario.num_users, scenario.bandwidth_hz / log(2)
+        self._units = np.array([*[scenario.mbit_per_j_per_nat] * 3, 1, 1, *[bps] * (1 + users), *[1] * users])
 
     @property
     def draws(self) -> Draws:
-        """The channels in play."""
+        """The true channels in play."""
         if self._draws is None:
             raise InputError("no episode has begun: call reset() first")
         return self._draws
 
+    @property
+    def ended(self) -> Array:
+        """Which episodes have taken all their steps, [count]."""
+        return self._lag >= self.steps_left
+
     def begin(self, draws: Draws, start: Designs | None = None) -> Array:
         """Start all episodes, from `start` or from the common grids. Returns observations."""
-        scenario, combiner = self.scenario, self.options.combiner
+        scenario, x, combiners = self.scenario, self._common_x, None
         if len(draws) != self.count:
             raise InputError(f"{self.count} environment(s) need as many draws, not {len(draws)}")
-        self._combiners[:] = 0
-        if start is None and combiner != "raw":
-            self._xs[:, NOW] = self._grid_x
-        else:
+        if start is not None or self._combiner == "raw":
             start = starting_designs(scenario, draws, start)
-            self._xs[:, NOW] = pack_designs(scenario, start)
-            if combiner == "raw":
-                self._combiners[:, NOW] = unit_columns(start.combiners)
-            elif combiner == "whitened":
-                channel = build_channel(scenario, draws, start)
-                power_w = np.maximum(start.power_w, 0)
-                self._combiners[:, NOW] = offsets_from_combiners(channel, power_w, start.combiners)
-        self._draws, self._packed = draws, pack_draws(scenario, draws)
+            x, combiners = pack_designs(scenario, start), self._combiner_actions(draws, start)
+        estimate = estimate_draws(scenario, draws)
+        self._draws, self.steps_left, self._lag[:] = draws, self.options.horizon, 0
         if "draw" in self.layout.observation:
-            self._draw_features = draw_features(scenario, draws)
-        self._states["step"], self._memory[:] = -1, 0
-        self.steps_left = self.options.horizon
-        return self._advance(np.zeros((self.count, self.layout.action_size)))
+            self._draw_features = draw_features(scenario, estimate)
+        if self._true is not self._seen:
+            self._true.begin(draws, x)
+        return self._completed(self._seen.begin(estimate, x, combiners))
+
+    def _combiner_actions(self, draws: Draws, designs: Designs) -> Array | None:
+        if self._combiner != "whitened":
+            return unit_columns(designs.combiners) if self._combiner == "raw" else None
+        return np.concatenate(
+            [
+                offsets_from_combiners(
+                    build_channel(self.scenario, draws[rows], designs[rows]),
+                    np.maximum(designs.power_w[rows], 0),
+                    designs.combiners[rows],
+                )
+                for rows in portions(self.scenario, self.count)
+            ]
+        )
 
     def step(self, actions: Any) -> tuple[Array, Array]:
         """Apply actions [count, size]. Returns observations and rewards in Mbit/J."""
         if self.steps_left == 0:
             raise InputError("no episode is in play: call reset() first")
-        observations = self._advance(checked_actions(actions, (self.count, self.layout.action_size)))
+        checked = checked_actions(actions, (self.count, self.layout.action_size))
+        if self._true is not self._seen:
+            self._true.step(checked)
+        observations = self._completed(self._seen.step(checked))
         self.steps_left -= 1
-        return observations, self._states["reward"] * self._mbit_per_j
+        return observations, self._true.report[:, _REWARD] * self._units[_REWARD]
 
-    def _advance(self, actions: Array) -> Array:
-        observations = np.empty((self.count, self.layout.observation_size), np.float32)
+    def _completed(self, observations: Array) -> Array:
         if self._draw_features is not None:
             observations[:, self.layout.observation["draw"]] = self._draw_features
-        advance(
-            self._rules,
-            self.limits,
-            *self._packed,
-            self._xs,
-            self._combiners,
-            self._states,
-            self._memory,
-            self._work,
-            actions,
-            observations,
-        )
         return observations
 
+    def adopt(self, rows: Array, other: "Episodes") -> None:
+        """Put the episodes of `other`, which have just begun, into these rows."""
+        for own, new in zip(self._simulations, other._simulations, strict=True):
+            own.adopt(rows, new)
+        order = np.arange(self.count)
+        order[rows] = self.count + np.arange(len(rows))
+        self._draws = Draws.join([self.draws, other.draws])[order]
+        if self._draw_features is not None:
+            self._draw_features[rows] = other._draw_features
+        self._lag += other.steps_left - self.steps_left
+        self.steps_left, self._lag[rows] = other.steps_left, 0
+
     def info(self) -> dict[str, Array]:
-        """New arrays of physical values, each with a leading axis of `count`."""
-        rates_bps = self._packed.users["rate"] * self._bps
+        """New arrays of physical values on the true channel, each with a leading axis of `count`."""
+        report, users = self._true.report * self._units, self.scenario.num_users
         return {
-            "ee_mbit_per_j": self._states["ee"] * self._mbit_per_j,
-            "score_mbit_per_j": self._states["score"] * self._mbit_per_j,
-            "feasible": self._states["feasible"] > 0,
-            "rates_bps": rates_bps,
-            "sum_rate_bps": rates_bps.sum(axis=1),
-            "power_w": self._packed.users["power_w"].copy(),
-            "total_power_w": self._packed.links["total_power_w"].copy(),
+            "ee_mbit_per_j": report[:, _EE],
+            "score_mbit_per_j": report[:, _SCORE],
+            "feasible": report[:, _FEASIBLE] > 0,
+            "rates_bps": report[:, -2 * users : -users],
+            "sum_rate_bps": report[:, _SUM_RATE],
+            "power_w": report[:, -users:],
+            "total_power_w": report[:, _TOTAL_POWER],
         }
 
     def ever_feasible(self) -> Array:
-        """Which episodes have met all rate floors at some step, [count]."""
-        return self._states["best_feasible"] > 0
+        """Which episodes have truly met all rate floors at some step, [count]."""
+        return self._true.state["best_feasible"] > 0
 
     def best_scores(self) -> Array:
-        """The score of each episode's best design in Mbit/J, [count]."""
-        return self._states["best_score"] * self._mbit_per_j
+        """The best true score of each episode in Mbit/J, feasible ones first, [count]."""
+        return self._true.state["best_score"] * self.scenario.mbit_per_j_per_nat
 
     def variables(self) -> Array:
         """The designs in play as vectors x, [count, n]."""
-        return self._xs[:, NOW].copy()
+        return self._seen.state["x"]
 
     def designs(self, best: bool = False) -> Designs:
-        """The designs in play, or each episode's best so far: feasible first, then by score."""
-        which, draws = BEST if best else NOW, self.draws
-        designs = unpack_designs(self.scenario, draws, self._xs[:, which])
-        held = self._combiners[:, which].copy()
-        if self.options.combiner == "raw":
-            return replace(designs, combiners=held)
-        if not held.any():
-            return with_mmse(self.scenario, draws, designs)
-        channel = build_channel(self.scenario, draws, designs)
-        return replace(designs, combiners=combiners_from_offsets(channel, designs.power_w, held))
-
-
-def checked_actions(actions: Any, shape: tuple[int, ...]) -> Array:
-    """`actions` as float64, refused unless they are finite real numbers of this shape."""
-    try:
-        array = np.asarray(actions)
-    except ValueError:
-        raise InputError(f"an action must have shape {shape}, not rows of unequal length") from None
-    if array.shape != shape:
-        raise InputError(f"an action must have shape {shape}, not {array.shape}")
-    if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
-        raise InputError("an action must hold finite real numbers: no NaN, infinity or complex value")
-    return np.array(array, dtype=np.float64, order="C")
+        """The designs in play, or each episode's best as the agent sees it: feasible first, then by score."""
+        prefix, draws, scenario = "best_" if best else "", self.draws, self.scenario
+        designs = unpack_designs(scenario, draws, self._seen.state[f"{prefix}x"])
+        chosen = self._seen.state[f"{prefix}combiners"]
+        chosen = chosen.view(complex).reshape(self.count, scenario.num_users, -1).swapaxes(1, 2)
+        if self._combiner == "raw":
+            return replace(designs, combiners=chosen.copy())
+        if not chosen.any():
+            return with_mmse(scenario, draws, designs)
+        parts = [
+            combiners_from_offsets(
+                build_channel(scenario, draws[rows], designs[rows]), designs.power_w[rows], chosen[rows]
+            )
+            for rows in portions(scenario, self.count)
+        ]
+        return replace(designs, combiners=np.concatenate(parts))

@@ -10,8 +10,8 @@ from farenv.kernel.floors import FLOOR_FEATURES
 from farenv.kernel.observing import EPISODE_FEATURES, LIMIT, USER_FEATURES, VARIABLE_FEATURES
 from farenv.kernel.packing import variable_limits, variable_slices
 from farenv.model.arrays import Array
-from farenv.model.channel import wave_vectors
 from farenv.model.draws import Draws
+from farenv.model.paths import Hop, bs_hop, user_hop, wave_vectors
 from farenv.model.scenario import Scenario
 
 POWER_RANGE_DB = 80.0
@@ -48,7 +48,9 @@ class Layout:
             lengths["combiner_gradient"] = combiner_size
         lengths |= dict.fromkeys(EPISODE_FEATURES, 1)
         if not guided:
-            lengths["draw"] = 7 * users + 5 + 2 * (relay_in * users + bs * relay_out)
+            user_paths, bs_paths = scenario.path_counts
+            scattered = 6 * (users * user_paths + bs_paths) or 2 * (relay_in * users + bs * relay_out)
+            lengths["draw"] = 7 * users + 5 + scattered
         ends = np.cumsum(list(lengths.values())).tolist()
         self.observation = {
             name: slice(end - n, end) for (name, n), end in zip(lengths.items(), ends, strict=True)
@@ -70,15 +72,28 @@ def move_limits(scenario: Scenario) -> Array:
     return np.stack([low, high, reach])
 
 
+def _path_features(scenario: Scenario, hop: Hop) -> list[Array]:
+    """The scattered paths: gains over their root mean square, and directions (x, z) at both ends."""
+    gains = hop.gains[..., 1:]
+    gains = gains / (np.sqrt(np.mean(np.abs(gains) ** 2, axis=(1, 2), keepdims=True)) + 1e-150)
+    ends = (hop.departures_per_m, hop.arrivals_per_m)
+    return [gains.real, gains.imag, *(vectors[:, :, 1:] / scenario.wavenumber_per_m for vectors in ends)]
+
+
 def draw_features(scenario: Scenario, draws: Draws) -> Array:
     """The draw as the `channel` observation shows it, scaled to about ±1, [D, length]."""
     angles = (draws.user_aod_rad, draws.relay_aoa_rad, draws.relay_aod_rad, draws.bs_aoa_rad)
+    scattered = [part for nlos in (draws.user_nlos, draws.bs_nlos) for part in (nlos.real, nlos.imag)]
+    if scenario.has_paths:
+        scattered = [
+            part for hop in (user_hop, bs_hop) for part in _path_features(scenario, hop(scenario, draws))
+        ]
     spread_m = max(scenario.user_rectangle_m or (scenario.user_radius_m,)) + 1
     parts = [
         (draws.user_xy_m - scenario.user_center_m) / spread_m,
         np.log(draws.user_shadowing + 1e-30),
         np.log(draws.bs_shadowing),
         *(wave_vectors(scenario, angle) / scenario.wavenumber_per_m for angle in angles),
-        *(part for nlos in (draws.user_nlos, draws.bs_nlos) for part in (nlos.real, nlos.imag)),
+        *scattered,
     ]
     return np.clip(np.concatenate([p.reshape(len(draws), -1) for p in parts], axis=1), -LIMIT, LIMIT)

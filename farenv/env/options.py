@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from math import isfinite
+from numbers import Real
 from typing import Any
 
 from farenv.errors import InputError, unknown, whole_number
@@ -29,10 +30,12 @@ class EnvOptions:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)
-        whole_number("horizon", self.horizon, 1, MAX_HORIZON)
         penalty = self.rate_penalty
-        if not (isinstance(penalty, int | float) and isfinite(penalty) and penalty >= 0):
+        if not (isinstance(penalty, Real) and isfinite(penalty) and penalty >= 0):
             raise InputError(f"rate_penalty must be a finite number, 0 or more, not {penalty!r}")
+        # numpy's scalars become plain numbers, which JSON can store.
+        object.__setattr__(self, "horizon", whole_number("horizon", self.horizon, 1, MAX_HORIZON))
+        object.__setattr__(self, "rate_penalty", penalty if type(penalty) is int else float(penalty))
 
     @classmethod
     def named(cls, values: Mapping[str, Any]) -> "EnvOptions":

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from farenv.env.episodes import Episodes
 from farenv.errors import InputError, unknown
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
@@ -15,9 +14,9 @@ _OPTION_TYPES = {"draw": Draws, "design": Designs}
 
 
 def reset_episodes(
-    episodes: Episodes, generators: Sequence[np.random.Generator], options: dict[str, Any] | None
+    episodes: Any, generators: Sequence[np.random.Generator], options: dict[str, Any] | None
 ) -> Array:
-    """Begin on `options["draw"]` or on fresh draws, from `options["design"]` or from the grids."""
+    """Begin on `options["draw"]` or on fresh draws, from `options["design"]` or from the usual start."""
     options = options or {}
     for name, value in options.items():
         if name not in _OPTION_TYPES:

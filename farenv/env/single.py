@@ -1,66 +1,25 @@
-"""`FluidRelay-v0`."""
+"""One copy of an environment, and `FluidRelay-v0`."""
 
 from typing import Any
 
 import gymnasium
 
-from farenv.env.episodes import Episodes, checked_actions
-from farenv.env.options import EnvOptions
+from farenv.env.actions import checked_actions
+from farenv.env.host import METADATA, Host
 from farenv.env.resetting import reset_episodes
-from farenv.errors import unknown
-from farenv.files.scenarios import ScenarioLike, load_scenario
+from farenv.files.scenarios import ScenarioLike
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 
-METADATA = {"render_modes": ["rgb_array"], "render_fps": 4}
 
-
-def checked_render_mode(mode: str | None) -> str | None:
-    """`mode`, refused unless the environment has it."""
-    if mode not in (None, "rgb_array"):
-        raise unknown("render_mode", mode, ["rgb_array"])
-    return mode
-
-
-class FluidRelayEnv(gymnasium.Env[Array, Array]):
-    """Shape an uplink through a fluid antenna relay for energy efficiency (EE).
-
-    ## Episode
-    One fresh channel draw and `horizon` steps, from `farenv.starting_designs`: grids at full
-    power with MMSE combiners. It ends by `terminated`, and the time left is observed.
-    `reset(options={"draw": draws[i], "design": designs[i]})` sets either or both.
-
-    ## Action
-    One Box(-1, 1): both reference points, the user, FAR-U, FAR-B and BS antennas as (x, z),
-    the powers on a log scale, and the combiners. `layout.action` names the slices. Values
-    beyond the box are clipped. Region, spacing and power limits hold by construction.
-
-    ## Reward
-    The change in score, in Mbit/J:
-    score = EE - rate_penalty · B / (Pc ln 2) · Σ_k max(0, 1 - R_k / Rmin_k).
-
-    ## Options (default first)
-    - `control`: "step" for bounded moves, "absolute" for positions and powers outright.
-    - `combiner`: "whitened" (zero is MMSE), "raw" (real and imaginary parts), "mmse" (no action).
-    - `observation`: "guided" (design, rates, the score's gradient and a short memory) or
-      "channel" (design, rates, the draw). `layout.observation` names the slices.
-    - `horizon`: 32. `rate_penalty`: 10 nat/s/Hz for a user with no rate at all.
-
-    ## Info
-    `ee_mbit_per_j`, `score_mbit_per_j`, `feasible`, `rates_bps` [K], `sum_rate_bps`,
-    `power_w` [K] and `total_power_w`.
-    """
+class SingleEnv(Host, gymnasium.Env[Array, Array]):
+    """Gymnasium's interface to a batch of one episode."""
 
     metadata = METADATA
 
-    def __init__(
-        self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
-    ) -> None:
-        self.scenario = load_scenario(scenario)
-        self.render_mode = checked_render_mode(render_mode)
-        self._episodes = Episodes(self.scenario, EnvOptions.named(options), 1)
-        self.layout = self._episodes.layout
+    def __init__(self, scenario: ScenarioLike, render_mode: str | None, options: dict[str, Any]) -> None:
+        self._set_up(scenario, render_mode, options, 1)
         self.observation_space, self.action_space = self.layout.spaces()
 
     def reset(
@@ -89,9 +48,45 @@ class FluidRelayEnv(gymnasium.Env[Array, Array]):
         return self._episodes.designs(best)
 
     def render(self) -> Any:
-        """An RGB picture of the wall, the regions, the antennas and the rates."""
-        if self.render_mode is None:
-            return None
-        from farenv.env.rendering import render_design
+        """An RGB picture of the episode, uint8 [height, width, 3]."""
+        return None if self.render_mode is None else self._pictures()[0]
 
-        return render_design(self.scenario, self.draw, self.design())
+
+class FluidRelayEnv(SingleEnv):
+    """Shape an uplink through a fluid antenna relay for energy efficiency (EE).
+
+    ## Episode
+    One fresh channel draw and `horizon` steps, from `farenv.starting_designs`: grids at full
+    power with MMSE combiners. It ends by `terminated`, and the time left is observed.
+    `reset(options={"draw": draws[i], "design": designs[i]})` sets either or both.
+
+    ## Action
+    One Box(-1, 1): both reference points, the user, FAR-U, FAR-B and BS antennas as (x, z),
+    the powers on a log scale, and the combiners. `layout.action` names the slices. Values
+    beyond the box are clipped. Region, spacing and power limits hold by construction.
+
+    ## Reward
+    The change in score, in Mbit/J:
+    score = EE - rate_penalty · B / (Pc ln 2) · Σ_k max(0, 1 - R_k / Rmin_k).
+
+    ## Options (default first)
+    - `control`: "step" for bounded moves, "absolute" for positions and powers outright.
+    - `combiner`: "whitened" (zero is MMSE), "raw" (real and imaginary parts), "mmse" (no action).
+    - `observation`: "guided" (design, rates, the score's gradient and a short memory) or
+      "channel" (design, rates, the draw). `layout.observation` names the slices.
+    - `horizon`: 32. `rate_penalty`: 10 nat/s/Hz for a user with no rate at all.
+
+    ## Estimated channels
+    With `csi_gain_error` or `csi_angle_error_rad` the observation, and the choice of the best
+    design, come from the estimate alone. Reward and info are on the true channel with MMSE
+    combiners, and the action's combiner part is ignored.
+
+    ## Info
+    `ee_mbit_per_j`, `score_mbit_per_j`, `feasible`, `rates_bps` [K], `sum_rate_bps`,
+    `power_w` [K] and `total_power_w`.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
+    ) -> None:
+        super().__init__(scenario, render_mode, options)

@@ -1,1 +1,1 @@
-"""Compiled physics for search and stepping. Reported numbers come from `farenv.model.scoring`."""
+"""The physics compiled, for several designs at a time. Reported numbers come from `farenv.score`."""

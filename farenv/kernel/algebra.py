@@ -1,114 +1,56 @@
-"""Small complex matrix operations on the workspace w [matrix, row, column].
+"""Small complex matrix operations, each on the matrices of all lanes at once."""
 
-At 4 x 4 a BLAS call or an allocation costs more than the arithmetic, so matrices are named by
-their index in one array and worked on by plain loops.
-"""
-
-import math
-
-from farenv.kernel.compiling import compiled
-from farenv.model.arrays import Array
+from farenv.kernel.compiling import inner
+from farenv.kernel.lanes.functions import add_product, conj, pair, power, sqrt, zero
+from farenv.kernel.lanes.values import Matrix, View
 
 
-@compiled
-def power(value: complex) -> float:
-    """|value|²."""
-    return value.real * value.real + value.imag * value.imag
+@inner
+def product(out: Matrix, a: View, b: View) -> None:
+    """out = A B. Working in 2 × 2 tiles halves the loads; an odd last row or column is done twice."""
+    for i in range(0, out.rows, 2):
+        below = i + (i + 1 < out.rows)
+        for j in range(0, out.columns, 2):
+            right = j + (j + 1 < out.columns)
+            s00, s01 = a[i, 0] * b[0, j], a[i, 0] * b[0, right]
+            s10, s11 = a[below, 0] * b[0, j], a[below, 0] * b[0, right]
+            for k in range(1, a.columns):
+                s00, s01 = add_product(s00, a[i, k], b[k, j]), add_product(s01, a[i, k], b[k, right])
+                s10, s11 = add_product(s10, a[below, k], b[k, j]), add_product(s11, a[below, k], b[k, right])
+            out[i, j], out[i, right], out[below, j], out[below, right] = s00, s01, s10, s11
 
 
-@compiled
-def scaled(value: complex, factor: float) -> complex:
-    """A real multiple, without the cost of a complex product."""
-    return complex(value.real * factor, value.imag * factor)
+@inner
+def whiten(matrix: Matrix, inverse: Matrix, weight: float) -> None:
+    """Replace A by L^-1 A and write the lower triangular L^-1 to `inverse`, where L L^H = I + weight A A^H.
 
-
-@compiled
-def phasor(angle_rad: float) -> complex:
-    """exp(j angle), to about 1e-15 plus the rounding of the angle; five times faster than libm."""
-    half_turns = math.floor(angle_rad * (1 / math.pi) + 0.5)
-    t = angle_rad - half_turns * math.pi
-    s = t * t
-    # Taylor series on [-π/2, π/2], split in two so that the halves run side by side.
-    s2 = s * s
-    s4 = s2 * s2
-    sine = (1 - s * (1 / 6)) + s2 * (1 / 120 - s * (1 / 5040))
-    sine += s4 * (
-        (1 / 362880 - s * (1 / 39916800))
-        + s2 * (1 / 6227020800 - s * (1 / 1307674368000))
-        + s4 * (1 / 355687428096000 - s * (1 / 121645100408832000))
-    )
-    cosine = (1 - s * 0.5) + s2 * (1 / 24 - s * (1 / 720))
-    cosine += s4 * (
-        (1 / 40320 - s * (1 / 3628800))
-        + s2 * (1 / 479001600 - s * (1 / 87178291200))
-        + s4 * (1 / 20922789888000 - s * (1 / 6402373705728000) + s2 * (1 / 2432902008176640000))
-    )
-    sign = 1.0 - 2.0 * (half_turns & 1)
-    return complex(sign * cosine, sign * t * sine)
-
-
-@compiled
-def product(w: Array, out: int, a: int, b: int, rows: int, inner: int, columns: int) -> None:
-    """out = A B."""
-    for i in range(rows):
-        for j in range(columns):
-            total = 0j
-            for k in range(inner):
-                total += w[a, i, k] * w[b, k, j]
-            w[out, i, j] = total
-
-
-@compiled
-def adjoint_product(w: Array, out: int, a: int, b: int, rows: int, inner: int, columns: int) -> None:
-    """out = A^H B."""
-    for i in range(rows):
-        for j in range(columns):
-            total = 0j
-            for k in range(inner):
-                total += w[a, k, i].conjugate() * w[b, k, j]
-            w[out, i, j] = total
-
-
-@compiled
-def product_adjoint(w: Array, out: int, a: int, b: int, rows: int, inner: int, columns: int) -> None:
-    """out = A B^H."""
-    for i in range(rows):
-        for j in range(columns):
-            total = 0j
-            for k in range(inner):
-                total += w[a, i, k] * w[b, j, k].conjugate()
-            w[out, i, j] = total
-
-
-@compiled
-def inverse_factor(w: Array, out: int, a: int, size: int, weight: float, shift: float) -> None:
-    """out = L^-1 (lower triangular), where L L^H = shift I + weight A. Reads A's lower half."""
-    for j in range(size):
-        pivot = shift + weight * w[a, j, j].real
-        for k in range(j):
-            pivot -= power(w[out, j, k])
-        inverse = 1 / math.sqrt(max(pivot, shift))  # a true pivot is never below the shift
-        w[out, j, j] = inverse
-        for i in range(j + 1, size):
-            total = scaled(w[a, i, j], weight)
+    This is modified Gram-Schmidt on the rows of [√weight A, I]. Forming A A^H instead would lose the I,
+    which stands for the noise, at high SNR. The upper half of `inverse` must be zero.
+    """
+    for i in range(matrix.rows):
+        for k in range(i):
+            inverse[i, k] = 0.0
+        inverse[i, i] = 1.0
+    for j in range(matrix.rows):
+        square = zero(matrix)
+        for k in range(matrix.columns):
+            square += power(matrix[j, k])
+        square *= weight
+        for k in range(j + 1):
+            square += power(inverse[j, k])
+        shrink = 1.0 / sqrt(square)
+        for k in range(matrix.columns):
+            matrix[j, k] *= shrink
+        for k in range(j + 1):
+            inverse[j, k] *= shrink
+        for i in range(j + 1, matrix.rows):
+            overlap = pair(zero(matrix), 0.0)
+            for k in range(matrix.columns):
+                overlap += matrix[i, k] * conj(matrix[j, k])
+            overlap *= weight
             for k in range(j):
-                total -= w[out, i, k] * w[out, j, k].conjugate()
-            w[out, i, j] = scaled(total, inverse)
-            w[out, j, i] = 0
-    for j in range(size):
-        for i in range(j + 1, size):
-            total = 0j
-            for k in range(j, i):
-                total -= w[out, i, k] * w[out, k, j]
-            w[out, i, j] = scaled(total, w[out, i, i].real)
-
-
-@compiled
-def lower_gram(w: Array, out: int, a: int, size: int, inner: int) -> None:
-    """The lower half of A A^H."""
-    for i in range(size):
-        for j in range(i + 1):
-            total = 0j
-            for k in range(inner):
-                total += w[a, i, k] * w[a, j, k].conjugate()
-            w[out, i, j] = total
+                overlap += inverse[i, k] * conj(inverse[j, k])
+            for k in range(matrix.columns):
+                matrix[i, k] = add_product(matrix[i, k], -overlap, matrix[j, k])
+            for k in range(j + 1):
+                inverse[i, k] = add_product(inverse[i, k], -overlap, inverse[j, k])

@@ -7,53 +7,71 @@ together moves their F = Σ f_k along a logistic curve, whose Newton step to the
     level = ln(F* / F) + ln(D / D*),     D = S - Σ_all f_k,     D* = D - (F* - F).
 """
 
-import math
-from typing import Any
-
-import numpy as np
-
-from farenv.kernel.compiling import compiled
-from farenv.model.arrays import Array
+from farenv.kernel.compiling import inner, traced
+from farenv.kernel.episode import Step
+from farenv.kernel.lanes.functions import clip, exp, log, maximum, minimum, no_lanes, part, where, zero
+from farenv.kernel.lanes.values import Real, Reals
+from farenv.kernel.link import Link
 
 FLOOR_FEATURES = ("held", "floor_load", "floor_balance", "floor_level", "floor_excess")
 HELD, LOAD, BALANCE, LEVEL, EXCESS = range(5)
 _LARGEST_LOG = 2.0
 
 
-@compiled
-def _log_ratio(top: float, bottom: float) -> float:
-    ratio = max(top, 1e-12) / max(bottom, 1e-9)
-    return min(max(math.log(ratio), -_LARGEST_LOG), _LARGEST_LOG)
+@traced
+def _log_ratio(top: Real, bottom: Real) -> Real:
+    return clip(log(maximum(top, 1e-12) / maximum(bottom, 1e-9)), -_LARGEST_LOG, _LARGEST_LOG)
 
 
-@compiled
-def observe_floors(link: Any, users: Array, log_powers: Array, out: Array) -> None:
-    """Write `out` [feature, K], given ln(p / Pmax) [K]. Only held users get values other than 0."""
-    out[:] = 0.0
-    streams = min(link.relay_in, link.relay_out, link.bs)
-    if link.users <= streams:
-        return
-    rates, wanted, slack = np.empty(link.users), 0.0, float(streams)
+@traced
+def _stream_share(sinr: Real) -> Real:
+    return sinr / (1.0 + sinr)
+
+
+@inner
+def _free_users(link: Link, step: Step, streams: int) -> tuple[Real, Real]:
+    """Rank the users by rate. Returns how many of the fastest go free, and the others' F*."""
+    wanted = zero(link)
     for k in range(link.users):
-        rates[k] = users[k].rate
-        wanted -= math.expm1(-users[k].min_rate)
-        slack += math.expm1(-rates[k])
-    # The fastest users go free, for as long as the others' floors fit into the streams that are left.
-    order, free = np.argsort(-rates), 0
-    while free < streams:
-        rest = max(wanted + math.expm1(-users[order[free]].min_rate), 0.0)
-        if free > 0 and rest > streams - free - 1:
-            break
-        wanted, free = rest, free + 1
-    held, reached, mean_gap = order[free:], 0.0, 0.0
-    for k in held:
-        reached -= math.expm1(-rates[k])
-        out[BALANCE, k] = _log_ratio(users[k].min_sinr, math.expm1(rates[k]))
-        mean_gap += out[BALANCE, k] / len(held)
-    level, excess = _log_ratio(wanted, reached) + _log_ratio(slack, slack - wanted + reached), 0.0
-    for k in held:
-        out[BALANCE, k] -= mean_gap
-        excess = max(excess, log_powers[k] + out[BALANCE, k] + level)
-    for k in held:
-        out[HELD, k], out[LEVEL, k], out[EXCESS, k] = 1.0, level, min(excess, _LARGEST_LOG)
-        out[LOAD, k] = min(wanted / max(streams - free, 1e-9), 1.0)
+        wanted += _stream_share(link.min_sinr[k])
+        step.ranks[k] = 0.0
+        for i in range(link.users):
+            step.ranks[k] += step.rates[i] >= step.rates[k] if i < k else step.rates[i] > step.rates[k]
+    free = zero(link)
+    full = no_lanes(link)
+    for rank in range(streams):
+        rest = wanted
+        for k in range(link.users):
+            rest -= where(abs(step.ranks[k] - rank) < 0.5, _stream_share(link.min_sinr[k]), 0.0)
+        if rank > 0:  # the others' floors must fit into the streams that are left
+            full |= rest > streams - rank - 1
+        wanted, free = where(full, wanted, maximum(rest, 0.0)), free + ~full
+    return free, wanted
+
+
+@inner
+def observe_floors(link: Link, step: Step, log_powers: Reals, out: Reals) -> None:
+    """Write `out` [feature, K], given ln(p / Pmax) [K]. Only held users get values other than 0."""
+    users, streams = link.users, min(link.relay_in, link.relay_out, link.bs)
+    if users <= streams:
+        return
+    held, balance = part(out, HELD * users, users), part(out, BALANCE * users, users)
+    free, wanted = _free_users(link, step, streams)
+    slack = zero(link) + streams
+    reached = zero(link)
+    mean_gap = zero(link)
+    for k in range(users):
+        sinr = exp(step.rates[k]) - 1.0
+        held[k], balance[k] = step.ranks[k] >= free, _log_ratio(link.min_sinr[k], sinr)
+        slack -= _stream_share(sinr)
+        reached += held[k] * _stream_share(sinr)
+        mean_gap += held[k] * balance[k] / (users - free)
+    level = _log_ratio(wanted, reached) + _log_ratio(slack, slack - wanted + reached)
+    excess = zero(link)
+    for k in range(users):
+        balance[k] = held[k] * (balance[k] - mean_gap)
+        excess = maximum(held[k] * (log_powers[k] + balance[k] + level), excess)
+    for k in range(users):
+        out[LOAD * users + k] = held[k] * minimum(wanted / maximum(streams - free, 1e-9), 1.0)
+        out[LEVEL * users + k] = held[k] * level
+        out[EXCESS * users + k] = held[k] * minimum(excess, _LARGEST_LOG)

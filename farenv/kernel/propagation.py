@@ -1,143 +1,182 @@
-"""From the design vector x to the received matrix A = H0 Θ G, and derivatives back again.
+"""From the design vector x to the matrices G and H of y = H (G s + n_u) + n_r, and derivatives back again.
 
-G holds √(p_k β_k) h_k. Path gain β0 and a relay's gain are folded into the BS noise
-`link.noise_w`. A matrix named D_X holds the derivative in the sense dJ = 2 Re tr(D_X^H dX).
+Everything at the BS is in units of its noise amplitude, so n_r has unit variance.
 """
 
 import math
-from typing import Any
 
-from farenv.kernel.algebra import adjoint_product, phasor, power, product, product_adjoint, scaled
-from farenv.kernel.compiling import compiled
+from farenv.kernel.algebra import product
+from farenv.kernel.compiling import inner, traced
+from farenv.kernel.lanes.functions import (
+    add_product,
+    adjoint,
+    conj,
+    cross,
+    dot,
+    exp,
+    log,
+    pair,
+    phasor,
+    points,
+    power,
+    sqrt,
+    tiny,
+    zero,
+)
+from farenv.kernel.lanes.values import Points, Real, Reals
+from farenv.kernel.link import HopWork, Link, Paths, Work
 from farenv.kernel.packing import USER_AT
-from farenv.model.arrays import Array
-
-G_LOS, G, THETA, H0_LOS, H0, H, A, SLANT, D_G, D_H, D_A, SCRATCH = range(12)
-FIRST_FREE = 12
 
 
-@compiled
-def _user_distance_m2(user: Any, x: Array) -> float:
-    return (user.x_m - x[0]) ** 2 + user.depth_m**2 + x[1] ** 2
+@inner
+def _arrive(paths: Paths, hop: HopWork, group: int, first: int, receivers: Points) -> None:
+    for path in range(paths.gains.columns):
+        for m in range(len(receivers)):
+            hop.seen[first + path, m] = phasor(dot(paths.arrivals[group, path], receivers[m]))
 
 
-@compiled
-def _bs_distance_m2(link: Any, x: Array) -> float:
-    return x[2] ** 2 + link.wall_distance_m**2 + x[3] ** 2
+@inner
+def _hop(paths: Paths, hop: HopWork, senders: Points, receivers: Points) -> None:
+    """matrix[m,k] = amplitude_k (frozen[m,k] + Σ_l gain_l ρ(r_m; arrival_l) conj(ρ(s_k; departure_l)))."""
+    count = paths.gains.columns
+    for k in range(len(senders)):
+        group = k if k < len(paths.gains) else 0  # users have paths of their own; an array shares them
+        first = group * count if len(hop.seen) > count else 0
+        if group == k:
+            _arrive(paths, hop, group, first, receivers)
+        for path in range(count):
+            turn = conj(phasor(dot(paths.departures[group, path], senders[k])))
+            hop.sent[k, path] = paths.gains[group, path] * hop.amplitudes[k] * turn
+        for m in range(len(receivers)):
+            total = paths.frozen[m, k] * hop.amplitudes[k]
+            for path in range(count):
+                total = add_product(total, hop.sent[k, path], hop.seen[first + path, m])
+            hop.matrix[m, k] = total
 
 
-@compiled
-def propagate(link: Any, users: Array, nlos: Array, x: Array, w: Array) -> None:
-    """Fill G, Θ, H0, H and A, each user's power, and the link's noise and total power."""
-    link.total_power_w = link.circuit_power_w
+@inner
+def _hop_gradient(
+    paths: Paths, hop: HopWork, receivers: Points, by_senders: Points, by_receivers: Points
+) -> None:
+    """Add the derivatives by the antennas' positions that `hop.by_matrix` implies."""
+    count = paths.gains.columns
+    for k in range(len(by_senders)):
+        group = k if k < len(paths.gains) else 0
+        first = group * count if len(hop.seen) > count else 0
+        if len(hop.seen) < len(paths.gains) * count:
+            _arrive(paths, hop, group, first, receivers)
+        for path in range(count):
+            sent, arrival = hop.sent[k, path] * (4 * math.pi), paths.arrivals[group, path]
+            total = zero(paths)
+            for m in range(len(receivers)):
+                by_turns = cross(sent * hop.seen[first + path, m], hop.by_matrix[m, k])
+                by_receivers[m] += arrival * by_turns
+                total += by_turns
+            by_senders[k] -= paths.departures[group, path] * total
+
+
+@inner
+def _by_log_gain(hop: HopWork, k: int) -> Real:
+    """dJ/d ln(amplitude_k²)."""
+    total = zero(hop)
+    for m in range(hop.matrix.rows):
+        total += dot(hop.by_matrix[m, k], hop.matrix[m, k])
+    return total
+
+
+@traced
+def _user_distance_m2(x: Reals, user_x_m: Real, depth_m: Real) -> Real:
+    return power(pair(x[0] - user_x_m, x[1])) + depth_m * depth_m
+
+
+@traced
+def _bs_distance_m2(x: Reals, depth_m: float) -> Real:
+    return power(pair(x[2], x[3])) + Real.spread(x, depth_m) * depth_m
+
+
+@inner
+def propagate(link: Link, work: Work, x: Reals) -> None:
+    """Fill in G, Θ and H, each user's power, and the total power."""
+    work.total_power_w = zero(link) + link.circuit_power_w
     for k in range(link.users):
-        user = users[k]
-        root = math.exp(0.5 * x[link.power_at + k])
-        user.power_w = user.max_power_w * root * root
-        link.total_power_w += user.power_w
-        loss = math.exp(-0.25 * link.exponent * math.log(_user_distance_m2(user, x)))
-        user.amplitude = math.sqrt(user.max_power_w * user.shadowing) * loss
-        amplitude = user.amplitude * root
-        departure = user.out_kx * x[USER_AT + 2 * k] + user.out_kz * x[USER_AT + 2 * k + 1]
-        for q in range(link.relay_in):
-            arrival = user.in_kx * x[link.in_at + 2 * q] + user.in_kz * x[link.in_at + 2 * q + 1]
-            los = scaled(phasor(arrival - departure), amplitude * link.user_los)
-            w[G_LOS, q, k] = los
-            w[G, q, k] = los + scaled(nlos[q, k], amplitude)
+        root = exp(0.5 * x[link.power_at + k])
+        work.power_w[k] = link.max_power_w[k] * root * root
+        work.total_power_w += work.power_w[k]
+        loss = exp(-0.25 * link.exponent * log(_user_distance_m2(x, link.user_x_m[k], link.user_depth_m[k])))
+        work.full_power_amplitude[k] = sqrt(link.user_strength_w[k]) * loss
+        work.user.amplitudes[k] = work.full_power_amplitude[k] * root
+    u, b = points(x, link.in_at, link.relay_in), points(x, link.out_at, link.relay_out)
+    _hop(link.user_paths, work.user, points(x, USER_AT, link.users), u)
 
-    for p in range(link.relay_out):
-        out_x, out_z = x[link.out_at + 2 * p], x[link.out_at + 2 * p + 1]
-        w[SCRATCH, 0, p] = scaled(phasor(-link.out_kx * out_x - link.out_kz * out_z), link.bs_los)
-        for q in range(link.relay_in):
-            if link.diagonal:
-                w[THETA, p, q] = phasor(x[link.phase_at + p]) if p == q else 0j
-                continue
-            dx = x[2] + out_x - x[0] - x[link.in_at + 2 * q]
-            dz = x[3] + out_z - x[1] - x[link.in_at + 2 * q + 1]
-            path_m = math.sqrt(dx * dx + dz * dz + link.wall_width_m**2)
-            w[THETA, p, q] = phasor(-link.wall_wavenumber * path_m)
-            w[SLANT, p, q] = scaled(complex(dx, dz), link.wall_wavenumber / path_m)
-    for n in range(link.bs):
-        turn = phasor(link.bs_kx * x[link.bs_at + 2 * n] + link.bs_kz * x[link.bs_at + 2 * n + 1])
-        for p in range(link.relay_out):
-            w[H0_LOS, n, p] = turn * w[SCRATCH, 0, p]
-            w[H0, n, p] = w[H0_LOS, n, p] + nlos[link.relay_in + n, p]
-    product(w, H, H0, THETA, link.bs, link.relay_out, link.relay_in)
-    product(w, A, H, G, link.bs, link.relay_in, link.users)
-
-    loss = math.exp(0.5 * link.exponent * math.log(_bs_distance_m2(link, x)))
-    link.noise_w = link.bs_noise_w * loss / (link.shadowing * link.amplitude**2)
+    loss = exp(-0.5 * link.exponent * log(_bs_distance_m2(x, link.wall_distance_m)))
+    work.bs_gain_per_w = link.bs_strength_per_w * loss
     if link.max_relay_power_w > 0:
-        link.relay_input_w = 1e-100 + link.diagonal * link.relay_noise_w
+        work.relay_input_w = tiny(x) + link.diagonal * link.relay_noise_w
         for q in range(link.diagonal):
             for k in range(link.users):
-                link.relay_input_w += power(w[G, q, k])
-        link.relay_power_w = link.max_relay_power_w * math.exp(x[link.phase_at + link.diagonal])
-        link.noise_w *= link.relay_input_w / link.relay_power_w
-        link.total_power_w += link.relay_power_w
+                work.relay_input_w += power(work.user.matrix[q, k])
+        work.relay_power_w = link.max_relay_power_w * exp(x[link.phase_at + link.diagonal])
+        work.bs_gain_per_w *= work.relay_power_w / work.relay_input_w
+        work.total_power_w += work.relay_power_w
+    amplitude = sqrt(work.bs_gain_per_w)
+    for p in range(link.relay_out):
+        work.bs.amplitudes[p] = amplitude
+    _hop(link.bs_paths, work.bs, b, points(x, link.bs_at, link.bs))
+
+    for p in range(link.diagonal):
+        work.wall[p, p] = phasor(x[link.phase_at + p] * (0.5 / math.pi))
+    apart_m = pair(x[2] - x[0], x[3] - x[1])
+    for p in range(0 if link.diagonal else link.relay_out):
+        for q in range(link.relay_in):
+            offset_m = apart_m + b[p] - u[q]
+            path_m = sqrt(power(offset_m) + link.wall_width_m * link.wall_width_m)
+            work.wall[p, q] = conj(phasor(link.wall_turns_per_m * path_m))
+            work.slant[p, q] = offset_m * (2 * math.pi * link.wall_turns_per_m / path_m)
+    product(work.through, work.bs.matrix, work.wall)
 
 
-@compiled
-def _turning(derivative: complex, value: complex) -> float:
-    """dJ/dφ when `value` turns by exp(jφ)."""
-    return 2 * (derivative.imag * value.real - derivative.real * value.imag)
-
-
-@compiled
-def backpropagate(
-    link: Any, users: Array, x: Array, w: Array, by_log_noise: float, by_power: float, gradient: Array
-) -> None:
-    """dJ/dx from D_G, D_H, dJ/d ln(link.noise_w) and dJ/d(total power in W)."""
+@inner
+def backpropagate(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: Reals) -> None:
+    """dJ/dx from `user.by_matrix`, `by_through` and dJ/d(total power in W)."""
     for i in range(len(gradient)):
         gradient[i] = 0.0
+    product(work.bs.by_matrix, work.by_through, adjoint(work.wall))
+    product(work.by_wall, adjoint(work.bs.matrix), work.by_through)
+    by_inner, by_outer = (
+        points(gradient, link.in_at, link.relay_in),
+        points(gradient, link.out_at, link.relay_out),
+    )
+    by_bs, by_users = points(gradient, link.bs_at, link.bs), points(gradient, USER_AT, link.users)
+
+    _hop_gradient(link.bs_paths, work.bs, points(x, link.bs_at, link.bs), by_outer, by_bs)
+    by_bs_gain = zero(link)
+    for p in range(link.relay_out):
+        by_bs_gain += _by_log_gain(work.bs, p)
+    by_outer_origin = pair(x[2], x[3]) * (
+        -link.exponent * by_bs_gain / _bs_distance_m2(x, link.wall_distance_m)
+    )
     if link.max_relay_power_w > 0:
-        gradient[link.phase_at + link.diagonal] = by_power * link.relay_power_w - by_log_noise
+        gradient[link.phase_at + link.diagonal] = by_power_w * work.relay_power_w + by_bs_gain
         for q in range(link.diagonal):
             for k in range(link.users):
-                w[D_G, q, k] += scaled(w[G, q, k], by_log_noise / link.relay_input_w)
-    pull = by_log_noise * link.exponent / _bs_distance_m2(link, x)
-    gradient[2], gradient[3] = pull * x[2], pull * x[3]
+                work.user.by_matrix[q, k] -= work.user.matrix[q, k] * (by_bs_gain / work.relay_input_w)
 
+    _hop_gradient(link.user_paths, work.user, points(x, link.in_at, link.relay_in), by_users, by_inner)
+    by_inner_origin = pair(zero(link), 0.0)
     for k in range(link.users):
-        user = users[k]
-        by_level, by_departure = 0.0, 0.0
-        for q in range(link.relay_in):
-            by_level += (w[D_G, q, k].conjugate() * w[G, q, k]).real
-            turn = _turning(w[D_G, q, k], w[G_LOS, q, k])
-            by_departure -= turn
-            gradient[link.in_at + 2 * q] += turn * user.in_kx
-            gradient[link.in_at + 2 * q + 1] += turn * user.in_kz
-        gradient[USER_AT + 2 * k] = by_departure * user.out_kx
-        gradient[USER_AT + 2 * k + 1] = by_departure * user.out_kz
-        gradient[link.power_at + k] = by_level + by_power * user.power_w
-        pull = by_level * link.exponent / _user_distance_m2(user, x)
-        gradient[0] += pull * (user.x_m - x[0])
-        gradient[1] -= pull * x[1]
+        by_level = _by_log_gain(work.user, k)
+        gradient[link.power_at + k] = by_level + by_power_w * work.power_w[k]
+        pull = link.exponent * by_level / _user_distance_m2(x, link.user_x_m[k], link.user_depth_m[k])
+        by_inner_origin += pair(link.user_x_m[k] - x[0], -x[1]) * pull
 
-    product_adjoint(w, SCRATCH, D_H, THETA, link.bs, link.relay_in, link.relay_out)
-    for n in range(link.bs):
-        for p in range(link.relay_out):
-            turn = _turning(w[SCRATCH, n, p], w[H0_LOS, n, p])
-            gradient[link.bs_at + 2 * n] += turn * link.bs_kx
-            gradient[link.bs_at + 2 * n + 1] += turn * link.bs_kz
-            gradient[link.out_at + 2 * p] -= turn * link.out_kx
-            gradient[link.out_at + 2 * p + 1] -= turn * link.out_kz
-
-    adjoint_product(w, SCRATCH, H0, D_H, link.relay_out, link.bs, link.relay_in)
-    if link.diagonal:
-        for p in range(link.diagonal):
-            gradient[link.phase_at + p] = _turning(w[SCRATCH, p, p], w[THETA, p, p])
-        return
-    apart = 0j
-    for p in range(link.relay_out):
+    for p in range(link.diagonal):
+        gradient[link.phase_at + p] = 2.0 * cross(work.wall[p, p], work.by_wall[p, p])
+    for p in range(0 if link.diagonal else link.relay_out):
         for q in range(link.relay_in):
-            push = scaled(w[SLANT, p, q], _turning(w[SCRATCH, p, q], w[THETA, p, q]))
-            apart += push
-            gradient[link.in_at + 2 * q] += push.real
-            gradient[link.in_at + 2 * q + 1] += push.imag
-            gradient[link.out_at + 2 * p] -= push.real
-            gradient[link.out_at + 2 * p + 1] -= push.imag
-    gradient[0] += apart.real
-    gradient[1] += apart.imag
-    gradient[2] -= apart.real
-    gradient[3] -= apart.imag
+            push = work.slant[p, q] * (2.0 * cross(work.wall[p, q], work.by_wall[p, q]))
+            by_inner[q] += push
+            by_outer[p] -= push
+            by_inner_origin += push
+            by_outer_origin -= push
+    by_origins = points(gradient, 0, 2)
+    by_origins[0], by_origins[1] = by_inner_origin, by_outer_origin

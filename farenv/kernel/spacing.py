@@ -1,16 +1,46 @@
 """Keeping the antennas of one array apart. An array is `count` (x, z) pairs of x from index `at`."""
 
 import math
-from typing import Any
 
-from farenv.kernel.compiling import compiled
+import numpy as np
+from numpy.typing import ArrayLike
+
+from farenv.kernel.compiling import compiled, inner, record, traced
+from farenv.kernel.lanes.functions import (
+    clip,
+    lane_count,
+    lanes_of,
+    no_lanes,
+    pair,
+    points,
+    power,
+    sqrt,
+    where,
+)
+from farenv.kernel.lanes.records import Blocks, Record
+from farenv.kernel.lanes.values import Complex, Mask, Points, Reals
+from farenv.kernel.link import Link
+from farenv.kernel.packing import variable_slices
+from farenv.kernel.rows import read_rows, write_rows
 from farenv.model.arrays import Array
+from farenv.model.designs import ANTENNA_FIELDS
+from farenv.model.scenario import Scenario
 
 SLACK_M = 6e-10  # inside the model's tolerance, and outside the rounding of a tightest grid
+SWEEPS = 40
 
 
-@compiled
-def array_span(link: Any, array: int) -> tuple[int, int]:
+@record
+class Move(Record):
+    """Where a design vector should go, and the box that it must stay in."""
+
+    target: Reals
+    low: Reals
+    high: Reals
+
+
+@inner
+def array_span(link: Link, array: int) -> tuple[int, int]:
     """(at, count) of U, B or R, for `array` 0, 1 or 2."""
     if array == 0:
         return link.in_at, link.relay_in
@@ -19,54 +49,119 @@ def array_span(link: Any, array: int) -> tuple[int, int]:
     return link.bs_at, link.bs
 
 
-@compiled
-def is_clear(x: Array, at: int, count: int, own: int, px: float, pz: float, spacing_m: float) -> bool:
-    """Whether the antenna at index `own` may stand at (px, pz)."""
-    least_m2 = max(spacing_m - SLACK_M, 0.0) ** 2
-    for other in range(at, at + 2 * count, 2):
-        if other != own and (px - x[other]) ** 2 + (pz - x[other + 1]) ** 2 < least_m2:
-            return False
-    return True
+@traced
+def _boxed(point: Complex, low: Complex, high: Complex) -> Complex:
+    return pair(clip(point.real, low.real, high.real), clip(point.imag, low.imag, high.imag))
+
+
+@inner
+def _push_apart(move: Move, at: int, count: int, spacing_m: float, extra: float) -> Mask:
+    """One sweep that parts close pairs to (1 + extra) spacings; returns the lanes that had any."""
+    places, low, high = (
+        points(move.target, at, count),
+        points(move.low, at, count),
+        points(move.high, at, count),
+    )
+    least_m, unsettled = spacing_m - SLACK_M, no_lanes(move)
+    for i in range(count):
+        for j in range(i):
+            apart_m = places[i] - places[j]
+            close = power(apart_m) < least_m * least_m
+            if not lanes_of(close):
+                continue
+            unsettled |= close
+            gap_m = sqrt(power(apart_m))
+            coincident = gap_m < 1e-9 * spacing_m
+            if lanes_of(coincident):  # they have no direction of their own
+                gap_m, angle_rad = where(coincident, 1e-9 * spacing_m, gap_m), 2.0 * (at + i + j)
+                apart_m = where(
+                    coincident, pair(gap_m * math.cos(angle_rad), gap_m * math.sin(angle_rad)), apart_m
+                )
+            push_m = apart_m * (0.5 * (spacing_m * (1 + extra) - gap_m) / gap_m)
+            places[i] = where(close, _boxed(places[i] + push_m, low[i], high[i]), places[i])
+            places[j] = where(close, _boxed(places[j] - push_m, low[j], high[j]), places[j])
+    return unsettled
+
+
+@inner
+def space_array(
+    x: Reals, move: Move, at: int, count: int, spacing_m: float, extra: float, sweeps: int
+) -> None:
+    """Alter one array of `move.target` so that it keeps its spacing, as that of x does."""
+    jammed = no_lanes(x)
+    for _ in range(sweeps if spacing_m > SLACK_M else 0):
+        jammed = _push_apart(move, at, count, spacing_m, extra)
+        if not lanes_of(jammed):
+            break
+    # Where that jams, each antenna in turn moves if its place is free, and otherwise stays.
+    now, places = points(x, at, count), points(move.target, at, count)
+    least_m: float = spacing_m - SLACK_M
+    for i in range(count if lanes_of(jammed) else 0):
+        blocked = no_lanes(x)
+        for j in range(count):
+            if j != i:
+                other: Points = places if j < i else now
+                blocked |= power(places[i] - other[j]) < least_m * least_m
+        places[i] = where(jammed & blocked, now[i], places[i])
+
+
+@record
+class _Request(Record):
+    x: Reals
+    move: Move
 
 
 @compiled
-def push_apart(
-    x: Array, at: int, count: int, low: Array, high: Array, spacing_m: float, extra: float
-) -> bool:
-    """Part pairs that are too close to (1 + extra) spacings, within the box. True on success."""
-    least_m2 = max(spacing_m - SLACK_M, 0.0) ** 2
-    for _ in range(40):
-        settled = True
-        for i in range(at, at + 2 * count, 2):
-            for j in range(at, i, 2):
-                dx, dz = x[i] - x[j], x[i + 1] - x[j + 1]
-                if dx * dx + dz * dz >= least_m2:
-                    continue
-                settled = False
-                gap_m = math.sqrt(dx * dx + dz * dz)
-                if gap_m < 1e-9 * spacing_m:  # coincident antennas have no direction of their own
-                    gap_m = 1e-9 * spacing_m
-                    dx, dz = gap_m * math.cos(i + j), gap_m * math.sin(i + j)
-                share = 0.5 * (spacing_m * (1 + extra) - gap_m) / gap_m
-                for axis, push in enumerate((share * dx, share * dz)):
-                    x[i + axis] = min(max(x[i + axis] + push, low[i + axis]), high[i + axis])
-                    x[j + axis] = min(max(x[j + axis] - push, low[j + axis]), high[j + axis])
-        if settled:
-            return True
-    return False
+def _space(
+    memory: Array,
+    spans: Array,
+    xs: Array,
+    goals: Array,
+    lows: Array,
+    highs: Array,
+    spacing_m: float,
+    extra: float,
+    sweeps: int,
+) -> None:
+    request = _Request(memory, 0)
+    for block in range((len(xs) - 1) // lane_count(request) + 1):
+        read_rows(request.x, xs, block)
+        read_rows(request.move.target, goals, block)
+        read_rows(request.move.low, lows, block)
+        read_rows(request.move.high, highs, block)
+        for array in range(3):
+            space_array(request.x, request.move, spans[array, 0], spans[array, 1], spacing_m, extra, sweeps)
+        write_rows(request.move.target, goals, block)
 
 
-@compiled
-def move_arrays(link: Any, x: Array, target: Array, low: Array, high: Array, extra: float) -> None:
-    """Take the well-spaced x as near to `target` as spacing and the box allow. Alters `target`."""
-    for array in range(3):
-        at, count = array_span(link, array)
-        if push_apart(target, at, count, low, high, link.min_spacing_m, extra):
-            continue
-        # Jammed: each antenna in turn moves if its place is free, and otherwise stays.
-        for i in range(at, at + 2 * count, 2):
-            if is_clear(x, at, count, i, target[i], target[i + 1], link.min_spacing_m):
-                x[i], x[i + 1] = target[i], target[i + 1]
-            target[i], target[i + 1] = x[i], x[i + 1]
-    for i in range(len(x)):
-        x[i] = target[i]
+class Spacer:
+    """Moves batches of design vectors without breaking the spacing. Each thread needs its own."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        where, self._spacing_m = variable_slices(scenario), scenario.min_spacing_m
+        self._spans = np.array(
+            [[where[name].start for name in ANTENNA_FIELDS[1:]], scenario.sizes[1:]]
+        ).T.copy()
+        self._size = size = where["power_w"].start
+        self._request = Blocks(_Request, None, x=size, move={"target": size, "low": size, "high": size})
+
+    def move(
+        self,
+        x: Array,
+        target: Array,
+        low: ArrayLike,
+        high: ArrayLike,
+        extra: float = 0.003,
+        sweeps: int = SWEEPS,
+    ) -> Array:
+        """Take the well-spaced x [B, n] as near to `target` as spacing and the box [low, high] allow.
+
+        Antennas that would come too close are pushed to (1 + extra) spacings, in at most `sweeps` passes.
+        `low` and `high` are [n] or [B, n].
+        """
+        x, low, high = (np.require(np.atleast_2d(each), float, "CW") for each in (x, low, high))
+        goals = np.ascontiguousarray(np.clip(target, low, high))
+        if x.shape != goals.shape or min(each.shape[1] for each in (x, low, high)) < self._size:
+            raise ValueError(f"x {x.shape}, target {goals.shape} and the box must be whole design vectors")
+        _space(self._request.memory, self._spans, x, goals, low, high, self._spacing_m, float(extra), sweeps)
+        return goals

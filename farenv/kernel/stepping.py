@@ -1,152 +1,161 @@
 """One environment step for a batch of episodes: decode the action, then score the design."""
 
-import math
-from typing import Any
-
-import numpy as np
-
-from farenv.kernel.algebra import power, scaled
-from farenv.kernel.compiling import compiled
+from farenv.kernel.compiling import compiled, inner
+from farenv.kernel.episode import MMSE, RAW, REPORT_USERS_AT, WHITENED, Episode, Step
+from farenv.kernel.lanes.functions import (
+    clip,
+    conj,
+    log1p,
+    maximum,
+    minimum,
+    no_lanes,
+    pair,
+    points,
+    power,
+    sqrt,
+    where,
+    zero,
+)
+from farenv.kernel.lanes.values import Points, Real
+from farenv.kernel.link import Link, Work
 from farenv.kernel.observing import observe
 from farenv.kernel.propagation import propagate
-from farenv.kernel.receivers import OMEGA, given_gradient, given_sinrs, mmse_gradient, mmse_sinrs
-from farenv.kernel.records import BEST, HIGH, LOW, NOW, RAW, REACH, WHITENED
-from farenv.kernel.spacing import move_arrays
+from farenv.kernel.receivers import given_gradient, given_sinrs, mmse_gradient, mmse_sinrs
+from farenv.kernel.rows import read_rows, write_rows
+from farenv.kernel.spacing import SWEEPS, array_span, space_array
 from farenv.model.arrays import Array
-from farenv.model.scoring import RATE_TOLERANCE
 
 RAW_COMBINER_MOVE = 0.25
 
 
-@compiled
-def _decode_design(rules: Any, link: Any, limits: Array, action: Array, x: Array, scratch: Array) -> None:
-    target, low, high = scratch[0], scratch[1], scratch[2]
+@inner
+def _decode_design(link: Link, step: Step, episode: Episode) -> None:
+    x, move = episode.x, step.move
     for i in range(len(x)):
-        wish = min(max(action[i], -1.0), 1.0)
-        low[i], high[i] = limits[LOW, i], limits[HIGH, i]
-        if rules.absolute:
-            wanted = low[i] + 0.5 * (wish + 1) * (high[i] - low[i])
+        wish, low, high = clip(step.action[i], -1.0, 1.0), step.low[i], step.high[i]
+        if step.absolute:
+            wanted = low + 0.5 * (wish + 1.0) * (high - low)
         else:
-            here = min(max(x[i], low[i]), high[i])
-            wanted = here + wish * limits[REACH, i]
-            low[i], high[i] = max(low[i], here - limits[REACH, i]), min(high[i], here + limits[REACH, i])
-        target[i] = min(max(wanted, low[i]), high[i])
-    move_arrays(link, x, target, low, high, 0.003)
+            here = clip(x[i], low, high)
+            wanted = here + wish * step.reach[i]
+            low, high = maximum(low, here - step.reach[i]), minimum(high, here + step.reach[i])
+        move.target[i], move.low[i], move.high[i] = clip(wanted, low, high), low, high
+    for array in range(3):
+        at, count = array_span(link, array)
+        space_array(x, move, at, count, link.min_spacing_m, 0.003, SWEEPS)
+    for i in range(len(x)):
+        x[i] = move.target[i]
 
 
-@compiled
-def _decode_combiners(rules: Any, link: Any, action: Array, combiners: Array) -> None:
+@inner
+def _decode_combiners(link: Link, step: Step, episode: Episode) -> None:
     for k in range(link.users):
-        length = 0.0
+        combiner = points(episode.combiners, 2 * k * link.bs, link.bs)
+        wishes = points(step.action, link.phase_at + 2 * k * link.bs, link.bs)
+        square = zero(link)
         for n in range(link.bs):
-            at = link.phase_at + 2 * (k * link.bs + n)
-            wish = complex(min(max(action[at], -1.0), 1.0), min(max(action[at + 1], -1.0), 1.0))
-            if rules.combiner == RAW and not rules.absolute:
-                wish = combiners[n, k] + scaled(wish, RAW_COMBINER_MOVE)
-            combiners[n, k] = wish
-            length += power(wish)
-        if rules.combiner == RAW and length > 0:
-            for n in range(link.bs):
-                combiners[n, k] = scaled(combiners[n, k], 1 / math.sqrt(length))
+            wish = pair(clip(wishes[n].real, -1.0, 1.0), clip(wishes[n].imag, -1.0, 1.0))
+            combiner[n] = (
+                combiner[n] + wish * RAW_COMBINER_MOVE if step.combiner == RAW and not step.absolute else wish
+            )
+            square += power(combiner[n])
+        for n in range(link.bs if step.combiner == RAW else 0):
+            combiner[n] *= where(square > 0.0, 1.0 / sqrt(square), 1.0)
 
 
-@compiled
-def _whitened_share(combiners: Array, k: int) -> float:
+@inner
+def _whitened_share(offset: Points) -> Real:
     """γ / γ_MMSE = |1 + a_1|² / ‖e_1 + a‖², as a is written in a basis that begins with v*."""
-    along = power(1 + combiners[0, k])
-    length = along
-    for n in range(1, len(combiners)):
-        length += power(combiners[n, k])
-    return along / length if length > 0 else 0.0
+    along = square = power(offset[0] + 1.0)
+    for n in range(1, len(offset)):
+        square += power(offset[n])
+    return where(square > 0.0, along / square, 0.0)
 
 
-@compiled
-def _score(
-    rules: Any, link: Any, users: Array, x: Array, combiners: Array, state: Any, w: Array, gradient: Array
-) -> None:
-    """Set the state's EE, score and feasibility, and the score's gradient in nat/s/Hz per unit of x."""
-    if rules.combiner == RAW:
-        for n in range(link.bs):
-            for k in range(link.users):
-                w[OMEGA, n, k] = combiners[n, k]
-        given_sinrs(link, users, w)
-    else:
-        mmse_sinrs(link, users, w)
-    thrift = link.circuit_power_w / link.total_power_w
-    sum_rate, shortfall = 0.0, 0.0
-    state.feasible = 1
+@inner
+def _score(link: Link, work: Work, step: Step, episode: Episode) -> None:
+    """Set the rates, EE, score and feasibility, and `work.by_sinr` for the score."""
+    circuit_share, missed = link.circuit_power_w / work.total_power_w, no_lanes(link)
+    sum_rate = zero(link)
+    shortfall = zero(link)
     for k in range(link.users):
-        user = users[k]
-        share = _whitened_share(combiners, k) if rules.combiner == WHITENED else 1.0
-        user.rate = math.log1p(share * user.sinr)
-        sum_rate += user.rate
-        by_rate = thrift
-        if user.rate < user.min_rate * (1 - RATE_TOLERANCE):
-            state.feasible = 0
-            shortfall += 1 - user.rate / user.min_rate
-            by_rate += rules.rate_penalty / user.min_rate
-        user.slope = by_rate * share / (1 + share * user.sinr)
-    state.ee = sum_rate * thrift
-    state.score = state.ee - rules.rate_penalty * shortfall
-    if rules.guided and rules.combiner == RAW:
-        given_gradient(link, users, x, w, -state.ee / link.total_power_w, gradient)
-    elif rules.guided:
-        mmse_gradient(link, users, x, w, -state.ee / link.total_power_w, gradient)
+        share = zero(link) + 1.0
+        if step.combiner == WHITENED:
+            share = _whitened_share(points(episode.combiners, 2 * k * link.bs, link.bs))
+        rate = step.rates[k] = log1p(share * work.sinr[k])
+        below = rate < link.min_rate[k] * (1 - step.rate_tolerance)
+        per_floor = 1.0 / link.min_rate[k]
+        sum_rate += rate
+        shortfall += where(below, 1.0 - rate * per_floor, 0.0)
+        missed |= below
+        by_rate = circuit_share + where(below, step.rate_penalty * per_floor, 0.0)
+        work.by_sinr[k] = by_rate * share / (1.0 + share * work.sinr[k])
+    episode.feasible = where(missed, 0.0, 1.0)
+    episode.ee = sum_rate * circuit_share
+    episode.score = episode.ee - step.rate_penalty * shortfall
+
+
+@inner
+def _record(link: Link, work: Work, step: Step, episode: Episode, fresh: bool) -> None:
+    """Keep the best design, feasible ones first, and write the report."""
+    as_feasible = episode.feasible >= episode.best_feasible
+    better = (episode.feasible > episode.best_feasible) | (as_feasible & (episode.score > episode.best_score))
+    better = ~no_lanes(link) if fresh else better
+    episode.best_feasible = where(better, episode.feasible, episode.best_feasible)
+    episode.best_score = where(better, episode.score, episode.best_score)
+    for i in range(len(episode.x)):
+        episode.best_x[i] = where(better, episode.x[i], episode.best_x[i])
+    for i in range(len(episode.combiners)):
+        episode.best_combiners[i] = where(better, episode.combiners[i], episode.best_combiners[i])
+    report = step.report
+    report[0], report[1], report[2], report[3] = episode.ee, episode.score, episode.reward, episode.feasible
+    report[4], report[5] = work.total_power_w, 0.0
+    for k in range(link.users):
+        report[5] += step.rates[k]
+        report[REPORT_USERS_AT + k] = step.rates[k]
+        report[REPORT_USERS_AT + link.users + k] = work.power_w[k]
 
 
 @compiled
 def advance(
-    rule_array: Array,
-    limits: Array,
     links: Array,
-    users: Array,
-    nlos: Array,
-    xs: Array,
-    combiners: Array,
-    states: Array,
-    memory: Array,
-    w: Array,
+    works: Array,
+    steps: Array,
+    episodes: Array,
     actions: Array,
     observations: Array,
+    reports: Array,
 ) -> None:
-    """Step every episode. One whose step count is -1 is new: it is scored where it stands."""
-    rules = rule_array[0]
-    scratch = np.zeros((5, xs.shape[2]))
-    gradient, before = scratch[3], scratch[4]
-    for row in range(len(links)):
-        link, state, x, held = links[row], states[row], xs[row, NOW], combiners[row, NOW]
-        own_users = users[row]
-        for i in range(len(x)):
-            before[i] = x[i]
-        fresh = state.step < 0
+    """Step every episode by its row of `actions`. With none they are new, and scored where they stand."""
+    work, step, fresh = Work(works, 0), Step(steps, 0), len(actions) == 0
+    for block in range(len(links)):
+        link, episode = Link(links, block), Episode(episodes, block)
+        for i in range(len(episode.x)):
+            step.before[i] = episode.x[i]
         if not fresh:
-            _decode_design(rules, link, limits, actions[row], x, scratch)
-            if actions.shape[1] > len(x):
-                _decode_combiners(rules, link, actions[row], held)
-        score_before = state.score
-        propagate(link, own_users, nlos[row], x, w)
-        _score(rules, link, own_users, x, held, state, w, gradient)
-        state.step += 1
-        state.reward = 0.0 if fresh else state.score - score_before
-        better = (state.feasible, state.score) > (state.best_feasible, state.best_score)
-        if fresh or better:
-            state.best_feasible, state.best_score = state.feasible, state.score
-            for i in range(len(x)):
-                xs[row, BEST, i] = x[i]
-            for n in range(link.bs):
-                for k in range(link.users):
-                    combiners[row, BEST, n, k] = held[n, k]
-        observe(
-            rules,
-            limits,
-            link,
-            own_users,
-            x,
-            before,
-            gradient,
-            held,
-            state,
-            memory[row],
-            w,
-            observations[row],
-        )
+            read_rows(step.action, actions, block)
+            _decode_design(link, step, episode)
+            if step.combiner != MMSE:
+                _decode_combiners(link, step, episode)
+            episode.steps_taken += 1.0
+
+        propagate(link, work, episode.x)
+        if step.combiner == RAW:
+            for k in range(link.users):
+                for n in range(link.bs):
+                    work.combiners[k, n] = conj(points(episode.combiners, 2 * k * link.bs, link.bs)[n])
+            given_sinrs(link, work)
+        else:
+            mmse_sinrs(link, work)
+        score_before = episode.score
+        _score(link, work, step, episode)
+        episode.reward = episode.score - (episode.score if fresh else score_before)
+        if step.guided and step.combiner == RAW:
+            given_gradient(link, work, episode.x, -episode.ee / work.total_power_w, step.gradient)
+        elif step.guided:
+            mmse_gradient(link, work, episode.x, -episode.ee / work.total_power_w, step.gradient)
+
+        _record(link, work, step, episode, fresh)
+        observe(link, work, step, episode)
+        write_rows(step.observation, observations, block)
+        write_rows(step.report, reports, block)

@@ -3,9 +3,8 @@ import pytest
 
 import classical
 import farenv
-from classical.search.fast import Searcher
-from classical.search.objective import evaluate
-from farenv.model.relays import RELAYS, describe_relay
+from farenv.kernel.local import LocalSearch, Space
+from farenv.model.relays import RELAYS
 from tests.cases import REFERENCE, assert_same, finite_differences, mmse_scores, random_x, sized
 
 
@@ -53,19 +52,21 @@ def test_the_objective_and_its_gradient_for_every_relay(relay):
         np.random.default_rng(0),
     )
     draw = farenv.sample_draws(scenario, 1)
-    problem, point = Searcher(scenario, relay).prepare(draw, random_x(scenario, rng))
-    size, base = len(problem.low), 4 + 2 * 14 + 3
-    point[base:size], point[size:] = -rng.random(size - base), rng.random(len(point) - size)
-    gradient = np.empty(size)
-    evaluate(problem, point, gradient, False)
-    scores = mmse_scores(scenario, draw, point[:size], relay)
-    thrift = describe_relay(scenario, relay).circuit_power_w / scores.total_power_w[0]
-    assert problem.tally["value"][0] == pytest.approx(np.log1p(scores.sinr).sum() * thrift, rel=1e-9)
-    assert problem.tally["violation"][0] > 0
-    expected = finite_differences(
-        lambda x: evaluate(problem, np.append(x, point[size:]), np.empty(size), False), point[:size]
+    space, x = Space(scenario, relay), random_x(scenario, rng)
+    x = np.append(x, -rng.random(space.size - len(x)))
+    search, multipliers = LocalSearch(space, draw, x[None]), rng.random(space.num_limits)
+
+    def judged(x, name="lagrangian"):
+        search.climbs["trial.multipliers"] = multipliers
+        search.run(x[None], 1)
+        return search.climbs[f"trial.{name}"][0]
+
+    scores = mmse_scores(scenario, draw, x, relay)
+    assert judged(x, "objective") == pytest.approx(
+        21 * np.log(np.log1p(scores.sinr).sum() / scores.total_power_w[0]), rel=1e-9
     )
-    np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-5)
+    assert judged(x, "violation") > 0
+    np.testing.assert_allclose(judged(x, "gradient"), finite_differences(judged, x), rtol=1e-4, atol=1e-5)
 
 
 def test_fixed_and_random():

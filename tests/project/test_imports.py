@@ -1,5 +1,4 @@
 import ast
-import os
 import subprocess
 import sys
 from graphlib import CycleError, TopologicalSorter
@@ -74,16 +73,3 @@ def test_heavy_libraries_load_only_when_needed(code, heavy):
         [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], text=True
     )
     assert not heavy & set(loaded.split())
-
-
-def test_compiled_code_is_cached_outside_the_package(tmp_path):
-    code = (
-        "from farenv.kernel.algebra import phasor; phasor(1.0); print(sum(phasor.stats.cache_hits.values()))"
-    )
-    settings = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | {
-        "FARENV_CACHE": str(tmp_path)
-    }
-    assert [
-        subprocess.check_output([sys.executable, "-c", code], env=settings).strip() for _ in range(2)
-    ] == [b"0", b"1"]
-    assert list(tmp_path.rglob("*.nbc"))

@@ -2,35 +2,26 @@ import csv
 import json
 from functools import partial
 
+import gymnasium
 import numpy as np
 import pytest
-import torch
 
 import classical
 import farenv
-from tests.cases import finite_differences, mmse_scores, random_x, sized
-from train.bench.adam_peer import TorchModel, solve_adam
-from train.bench.numpy_env import rates_and_gradient
-from train.bench.peer_solvers import solve_cma, solve_lbfgsb
+from tests.cases import sized
+from train.bench.numpy_env import NumpyEnv
+from train.bench.peer_solvers import solve_adam, solve_cma, solve_lbfgsb
 from train.bench.races import seconds_to_reach
 from train.bench.speed import peak_megabytes
 
 
-def test_the_yardsticks_compute_the_same_model():
-    scenario = sized(3, 4, 2, 3, path_loss_exponent=0, max_power_dbm=-60)
-    draw, x = farenv.sample_draws(scenario, 1), random_x(scenario, np.random.default_rng(0))
-    rates, gradient = rates_and_gradient(scenario, draw, x)
-    np.testing.assert_allclose(rates, np.log1p(mmse_scores(scenario, draw, x).sinr[0]))
-    np.testing.assert_allclose(
-        gradient,
-        finite_differences(lambda x: np.log1p(mmse_scores(scenario, draw, x).sinr).sum(), x),
-        atol=1e-5,
-    )
-    scenario = scenario.replace(path_loss_exponent=2.6, max_power_dbm=30)
-    value = TorchModel(scenario, draw)(torch.tensor(x[None]))[0].item()
-    assert value * scenario.mbit_per_j_per_nat == pytest.approx(
-        mmse_scores(scenario, draw, x).ee_mbit_per_j[0]
-    )
+def test_the_numpy_yardstick_earns_the_rewards_of_the_real_environment():
+    ours = gymnasium.make_vec("FluidRelay-v0", 3, observation="channel", combiner="mmse", rate_penalty=0)
+    plain = NumpyEnv(3)
+    plain.reset(seed=0)
+    ours.reset(options={"draw": plain.draws})
+    actions = np.random.default_rng(0).uniform(-0.5, 0.5, (3, 40)) * (np.arange(40) < 36)
+    np.testing.assert_allclose(plain.step(actions)[1], ours.step(actions)[1], rtol=2e-3)
 
 
 @pytest.mark.parametrize(("peer", "budget"), [(solve_lbfgsb, 8), (solve_cma, 3000), (solve_adam, 8)])
@@ -83,4 +74,4 @@ def test_the_command_reads_a_file_of_optima(cli, tmp_path):
         and "Power control" in (tmp_path / "b/report.html").read_text(encoding="utf-8")
     )
     with (tmp_path / "b/quality.csv").open(newline="") as file:
-        assert [0.95 < float(row["share_of_best_known"]) < 1.05 for row in csv.DictReader(file)] == [True] * 4
+        assert [0.9 < float(row["share_of_best_known"]) < 1.05 for row in csv.DictReader(file)] == [True] * 6

@@ -1,96 +1,53 @@
-"""What a user would otherwise pick: SciPy's L-BFGS-B, CMA-ES, and Adam through autograd.
+"""What a user would otherwise pick: SciPy's L-BFGS-B, CMA-ES, and PyTorch's Adam.
 
-All three get the random starts and the variable scaling of `fast`, and a penalty on spacing and
-rate floors that aims slightly inside them. The best valid design that they evaluate counts.
+All three call the kernel of `fast`, in batches where their method allows, and get its random starts and
+its scaling. The best valid design that they evaluate counts.
 """
 
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
 
-import numba
 import numpy as np
+import torch
 from scipy.optimize import minimize
 
-from classical.search.fast import Searcher
-from classical.search.objective import Problem, evaluate
-from classical.search.restarts import scatter
-from farenv.kernel.packing import pack_designs, unpack_designs
+from farenv.kernel.local import Space
+from farenv.kernel.packing import unpack_designs
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
-from farenv.model.starts import starting_designs
+from train.bench.landscape import Landscape
 
-MARGIN = 0.01
-STIFFNESS = 200.0
-
-
-class Landscape:
-    """One draw's penalised objective on the compiled kernel, over scaled variables."""
-
-    def __init__(self, searcher: Searcher, draw: Draws, seed: int) -> None:
-        start = pack_designs(searcher.scenario, starting_designs(searcher.scenario, draw))[0]
-        self.problem: Problem
-        self.problem, self._point = searcher.prepare(draw, start)
-        tally = self.problem.tally
-        tally["margin"], tally["spacing_stiffness"], tally["rate_stiffness"] = MARGIN, STIFFNESS, STIFFNESS
-        self.rng, self.scale, self._gradient = draw.generator(seed), searcher.scale, np.empty(len(start))
-        self.bounds = np.stack([searcher.low, searcher.high]) / self.scale
-        # Called through its entry point, the kernel does not work out the argument types every time.
-        arguments = (self.problem, self._point, self._gradient, False)
-        kernel: Any = evaluate
-        self._evaluate = partial(kernel.compile(tuple(map(numba.typeof, arguments))), *arguments)
-        self._evaluate()
-        self.random_start()
-
-    def random_start(self) -> Array:
-        """A random design, as `fast` draws them."""
-        scatter(self.problem, self._point, self.rng)
-        return np.clip(self._point[: len(self.scale)] / self.scale, *self.bounds)
-
-    def loss(self, scaled: Array) -> tuple[float, Array]:
-        """The negated objective and its gradient."""
-        self._point[: len(scaled)] = np.clip(scaled * self.scale, self.problem.low, self.problem.high)
-        return -self._evaluate(), -self._gradient * self.scale
+ADAM_LEARNING_RATE = 0.3
+ADAM_STEPS = 300
 
 
-def _each_draw(search: Callable[[Landscape], None], scenario: Scenario, draws: Draws, seed: int) -> Designs:
-    searcher, xs, seconds = Searcher(scenario), [], []
-    for draw in draws:
-        landscape = Landscape(searcher, draw, seed)
-        began = time.perf_counter()
-        search(landscape)
-        seconds.append(time.perf_counter() - began)
-        xs.append(landscape.problem.best_x)
-    return timed_designs(scenario, draws, np.array(xs), np.array(seconds))
-
-
-def timed_designs(scenario: Scenario, draws: Draws, xs: Array, seconds: Array) -> Designs:
-    """Design vectors as designs with MMSE combiners."""
-    return replace(with_mmse(scenario, draws, unpack_designs(scenario, draws, xs)), seconds=seconds)
+def _solve(search: Callable[[list[Landscape]], None], scenario: Scenario, draws: Draws, seed: int) -> Designs:
+    space = Space(scenario)
+    landscapes = [Landscape(space, draw, seed) for draw in draws]
+    began = time.perf_counter()
+    search(landscapes)
+    designs = unpack_designs(scenario, draws, np.array([landscape.best_x for landscape in landscapes]))
+    return with_mmse(scenario, draws, designs).timed(began)
 
 
 def solve_lbfgsb(scenario: Scenario, draws: Draws, restarts: int, seed: int) -> Designs:
     """The best of `restarts` runs of SciPy's L-BFGS-B with the analytic gradient."""
 
-    def search(landscape: Landscape) -> None:
-        for _ in range(restarts):
-            # A looser tolerance than SciPy's own buys more restarts in the same time.
-            minimize(
-                landscape.loss,
-                landscape.random_start(),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=landscape.bounds.T,
-                options={"ftol": 1e-5},
-            )
+    def loss(point: Array, landscape: Landscape) -> tuple[float, Array]:
+        values, gradients = landscape.losses(point[None])
+        return values[0], gradients[0]
 
-    return _each_draw(search, scenario, draws, seed)
+    def search(landscapes: list[Landscape]) -> None:
+        for each in landscapes:
+            for start in each.random_starts(restarts):
+                # A looser tolerance than SciPy's own buys more restarts in the same time.
+                minimize(loss, start, (each,), "L-BFGS-B", True, bounds=each.bounds.T, options={"ftol": 1e-5})
+
+    return _solve(search, scenario, draws, seed)
 
 
 def solve_cma(scenario: Scenario, draws: Draws, evaluations: int, seed: int) -> Designs:
@@ -98,24 +55,44 @@ def solve_cma(scenario: Scenario, draws: Draws, evaluations: int, seed: int) -> 
     with warnings.catch_warnings(action="ignore"):
         import cma
 
-    def search(landscape: Landscape) -> None:
-        used, population = 0, 24
-        while used < evaluations:
-            # The box is a clip and a penalty here: cma's own transformation costs more than the kernel.
-            options = {
-                "popsize": population,
-                "tolfun": 1e-3,
-                "verbose": -9,
-                "seed": int(landscape.rng.integers(1, 2**31)),
-            }
-            strategy = cma.CMAEvolutionStrategy(landscape.random_start(), 0.5, options)
-            while used < evaluations and not strategy.stop():
-                points = strategy.ask()
-                outside = np.sum((points - np.clip(points, *landscape.bounds)) ** 2, axis=1)
-                strategy.tell(
-                    points, [landscape.loss(p)[0] + 0.1 * out for p, out in zip(points, outside, strict=True)]
-                )
-                used += population
-            population *= 2
+    def search(landscapes: list[Landscape]) -> None:
+        for each in landscapes:
+            used, population = 0, 24
+            while used < evaluations:
+                options = {
+                    "popsize": population,
+                    "tolfun": 1e-3,
+                    "verbose": -9,
+                    "seed": int(each.rng.integers(1, 2**31)),
+                }
+                strategy = cma.CMAEvolutionStrategy(each.random_starts(1)[0], 0.5, options)
+                while used < evaluations and not strategy.stop():
+                    # The box is a clip and a penalty here: cma's own way costs more than the kernel.
+                    inside = np.clip(points := strategy.ask(), *each.bounds)
+                    strategy.tell(
+                        points, list(each.losses(inside)[0] + 0.1 * np.sum((points - inside) ** 2, axis=1))
+                    )
+                    used += population
+                population *= 2
 
-    return _each_draw(search, scenario, draws, seed)
+    return _solve(search, scenario, draws, seed)
+
+
+def solve_adam(scenario: Scenario, draws: Draws, restarts: int, seed: int) -> Designs:
+    """The best of `restarts` runs of projected Adam with a cosine schedule, all draws in one batch."""
+    torch.optim.Adam([torch.zeros(1)])  # torch sets itself up before the clock starts
+
+    def search(landscapes: list[Landscape]) -> None:
+        points = np.array([each.random_starts(restarts) for each in landscapes])
+        shared = torch.from_numpy(points)
+        optimiser = torch.optim.Adam([shared], ADAM_LEARNING_RATE, fused=True)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, ADAM_STEPS)
+        for _ in range(ADAM_STEPS):
+            shared.grad = torch.from_numpy(
+                np.array([each.losses(own)[1] for each, own in zip(landscapes, points, strict=True)])
+            )
+            optimiser.step()
+            schedule.step()
+            points.clip(*landscapes[0].bounds, out=points)
+
+    return _solve(search, scenario, draws, seed)

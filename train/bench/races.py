@@ -11,12 +11,11 @@ from tqdm import tqdm
 from classical.alternating.algorithm4 import run_algorithm4
 from classical.search.fast import EFFORTS, Searcher
 from farenv import Designs, Draws, Scenario, sample_draws, score, starting_designs
-from train.bench.adam_peer import solve_adam
-from train.bench.peer_solvers import solve_cma, solve_lbfgsb
+from train.bench.peer_solvers import solve_adam, solve_cma, solve_lbfgsb
 from train.bench.request import Measured, Request
 from train.methods import Settings, built_in, chain, find_method
-from train.studies.plots import EE_LABEL, add_legend, line_style
 from train.studies.statistics import Estimate, mean_of
+from train.studies.style import EE_LABEL, add_legend, line_style
 from train.studies.tables import Table, duration_text
 
 Entrants = Mapping[tuple[str, str], Callable[[Scenario, Draws], Designs]]

@@ -25,32 +25,36 @@ def steps_per_second(env: Any, calls: int) -> float:
     actions = [env.action_space.sample() for _ in range(33)]
     env.reset(seed=0)
     env.step(actions[0])
-    began, counted = time.perf_counter(), calls
+    began, counted = time.process_time(), calls
     for call in range(calls):
         _, _, terminated, truncated, _ = env.step(actions[call % len(actions)])
         if batched:
             counted -= bool(terminated[0])
         elif terminated or truncated:
             env.reset()
-    return counted * getattr(env, "num_envs", 1) / (time.perf_counter() - began)
+    return counted * getattr(env, "num_envs", 1) / (time.process_time() - began)
 
 
 def measure_env(request: Request) -> Measured:
-    """Steps a second on one core with default options: the median of five interleaved runs."""
+    """Steps a second on one core: the median of five interleaved runs."""
+    plain = {"observation": "channel", "combiner": "mmse"}
     cases = {
-        "batched, 256 copies": (gymnasium.make_vec("FluidRelay-v0", 256), 330),
-        "plain numpy in SyncVectorEnv, 16 copies": (gymnasium.vector.SyncVectorEnv([NumpyEnv] * 16), 132),
-        "single": (gymnasium.make("FluidRelay-v0"), 12_800),
-        "Pendulum-v1": (gymnasium.make("Pendulum-v1"), 12_800),
+        "batched, default options": (gymnasium.make_vec("FluidRelay-v0", 256), 330),
+        "batched, multipath": (gymnasium.make_vec("FluidRelay-v0", 256, scenario="multipath"), 330),
+        "batched, channel and mmse": (gymnasium.make_vec("FluidRelay-v0", 256, **plain), 330),
+        "batched numpy, channel and mmse": (NumpyEnv(256), 66),
+        "single, default options": (gymnasium.make("FluidRelay-v0"), 6400),
+        "Pendulum-v1": (gymnasium.make("Pendulum-v1"), 6400),
     }
     runs = [[steps_per_second(*case) for case in cases.values()] for _ in range(1 if request.quick else 5)]
-    batched, plain, single, pendulum = rates = np.median(runs, axis=0)
+    *_, compiled, numpy, single, pendulum = rates = np.median(runs, axis=0)
     rows = [
         {"environment": name, "steps_per_second": float(rate)}
         for name, rate in zip(cases, rates, strict=True)
     ]
     note = (
-        f"Batched: {batched / plain:.0f} times plain numpy. Single: {single / pendulum:.2f} times Pendulum."
+        f"A batch has 256 copies. At the same work: {compiled / numpy:.1f} times batched numpy. "
+        f"Single: {single / pendulum:.2f} times Pendulum."
     )
     cells = [[name, f"{rate:,.0f}"] for name, rate in zip(cases, rates, strict=True)]
     return Measured(Table(["environment", "steps a second"], cells, 1, (note,)), rows)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from farenv import InputError, Scenario
 from farenv.errors import unknown
+from farenv.files.documents import PathLike
 from farenv.model.draws import check_seed
 from farenv.parallel import count_jobs
 from train.bench.quality import measure_power_control, measure_quality
@@ -16,9 +17,9 @@ from train.bench.races import race_peers, race_starts
 from train.bench.request import Request
 from train.bench.speed import measure_env, measure_scaling
 from train.studies.folders import claim_folder
-from train.studies.plots import styled
 from train.studies.provenance import provenance
 from train.studies.report import Section, write_figure, write_page, write_table
+from train.studies.style import styled
 
 PARTS = {
     "power": ("Power control against global optima", measure_power_control),
@@ -50,13 +51,15 @@ def _chosen_parts(request: Request, parts: Sequence[str] | None) -> list[str]:
     return chosen
 
 
-def run_suite(request: Request, parts: Sequence[str] | None, out: Path, command: str) -> Iterator[Section]:
+def run_suite(
+    request: Request, parts: Sequence[str] | None, out: PathLike, command: str
+) -> Iterator[Section]:
     """Run the parts in turn. Each one's files, and the report so far, are written as it ends."""
     if request.reference is None and _CHECKOUT_REFERENCE.is_dir():
         request = replace(request, reference=str(_CHECKOUT_REFERENCE))
     request = replace(request, seed=check_seed(request.seed), jobs=count_jobs(request.jobs))
     chosen, sections = _chosen_parts(request, parts), []
-    claim_folder(out, None)
+    out = claim_folder(out, None)
     for name in chosen:
         title, measure = PARTS[name]
         with styled(), threadpool_limits(1):

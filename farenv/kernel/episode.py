@@ -1,0 +1,56 @@
+"""The records and names that the environment shares with its compiled step."""
+
+from farenv.kernel.compiling import record
+from farenv.kernel.lanes.records import Record
+from farenv.kernel.lanes.values import Real, Reals
+from farenv.kernel.spacing import Move
+
+WHITENED, RAW, MMSE = range(3)  # in the order of the `combiner` option
+# The columns of a step's report; each user's rate and then each user's power follow them.
+REPORT = ("ee", "score", "reward", "feasible", "total_power_w", "sum_rate")
+REPORT_USERS_AT = len(REPORT)
+
+
+@record
+class Episode(Record):
+    """What lasts from step to step. EE, score and reward are in nat/s/Hz, and a truth value is 0 or 1."""
+
+    x: Reals
+    combiners: Reals  # as the action holds them: [user, antenna, re/im]
+    best_x: Reals
+    best_combiners: Reals
+    last_gradient: Reals
+    mean_gradient: Reals
+    mean_square: Reals
+    mean_move: Reals
+    steps_taken: Real
+    ee: Real
+    score: Real
+    reward: Real
+    feasible: Real
+    best_score: Real
+    best_feasible: Real
+
+
+@record
+class Step(Record):
+    """The rules of a step, and its intermediate values."""
+
+    absolute: int
+    combiner: int
+    guided: int
+    horizon: int
+    episode_features_at: int
+    rate_penalty: float
+    rate_tolerance: float
+    low: Reals  # the box on x
+    high: Reals
+    reach: Reals  # the largest move of a step
+    move: Move
+    action: Reals
+    before: Reals  # x before the action
+    gradient: Reals  # of the score
+    rates: Reals
+    ranks: Reals
+    observation: Reals
+    report: Reals

@@ -1,0 +1,207 @@
+"""Local optimisation of batches of design vectors, with MMSE combiners."""
+
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from farenv.errors import unknown
+from farenv.kernel.ascent import Climb, ascend, begin_climbs
+from farenv.kernel.compiling import compiled, record
+from farenv.kernel.lagrangian import judge
+from farenv.kernel.lanes.functions import lanes_of, where
+from farenv.kernel.lanes.records import Blocks, Record
+from farenv.kernel.lanes.values import Real, Reals
+from farenv.kernel.link import Link, Links, Work
+from farenv.kernel.packing import USER_AT, count_variables, variable_limits, variable_slices
+from farenv.kernel.spacing import Spacer
+from farenv.model.arrays import Array
+from farenv.model.draws import Draws
+from farenv.model.relays import FAR
+from farenv.model.scenario import Scenario
+
+LOWEST_POWER = -40.0  # ln(p / Pmax)
+INFEASIBLE = -1e4  # a design that misses a floor has this merit, less its shortfall
+_SCALE_WAVELENGTHS = {
+    "relay_in_origin_m": 0.05,
+    "relay_out_origin_m": 0.05,
+    "user_antennas_m": 0.5,
+    "relay_in_antennas_m": 0.1,
+    "relay_out_antennas_m": 0.1,
+    "bs_antennas_m": 0.4,
+}
+_ROWS_AT_ONCE = 64
+
+
+class Precision(NamedTuple):
+    """How exactly a climb converges: the settings of `Climb`, its margin, and its pairs of L-BFGS memory."""
+
+    tolerance: float
+    accepted_violation: float
+    first_rate_stiffness: float
+    first_spacing_stiffness: float
+    stiffening: float
+    round_length: int
+    max_rounds: int
+    patience: float
+    margin: float
+    memory: int
+
+
+# It converges onto the limits from their safe side, so that it meets valid designs.
+FINE = Precision(
+    tolerance=1e-6,
+    accepted_violation=2e-4,
+    first_rate_stiffness=30.0,
+    first_spacing_stiffness=200.0,
+    stiffening=1.5,
+    round_length=20,
+    max_rounds=200,
+    patience=0.0,
+    margin=2e-4,
+    memory=8,
+)
+
+
+@record
+class _Best(Record):
+    """The best trial that kept its spacing exactly."""
+
+    x: Reals
+    merit: Real
+
+
+@compiled
+def _converge(
+    links: Array, works: Array, climbs: Array, bests: Array, evaluations: int, stiffer: float
+) -> None:
+    work = Work(works, 0)
+    for block in range(len(climbs)):
+        link, climb, best = Link(links, block), Climb(climbs, block), _Best(bests, block)
+        trial = climb.trial
+        begin_climbs(climb, climb.running > 0.0)
+        trial.rate_stiffness *= stiffer
+        for count in range(evaluations):
+            if not lanes_of(climb.running > 0.0):
+                break
+            crowded = judge(link, work, trial)
+            merit = where(trial.shortfall > 0.0, INFEASIBLE - trial.shortfall, trial.objective)
+            better = (merit > best.merit) & ~crowded & (climb.running > 0.0)
+            best.merit = where(better, merit, best.merit)
+            for i in range(len(best.x)):
+                best.x[i] = where(better, trial.x[i], best.x[i])
+            ascend(climb, count)
+
+
+class Space:
+    """The variables of a scenario and relay: their box, their scale, and which of them are `held`."""
+
+    def __init__(self, scenario: Scenario, relay: str = FAR, held: Collection[str] = ()) -> None:
+        self.scenario, self.relay, self.size = scenario, relay, count_variables(scenario, relay)
+        self.num_limits = scenario.num_users + sum(math.comb(size, 2) for size in scenario.sizes[1:])
+        where = variable_slices(scenario)
+        self.low, self.high = variable_limits(scenario, LOWEST_POWER)
+        self.scale, self.held = np.ones(self.size), np.zeros(self.size, bool)
+        self.scale[where["power_w"]] = 2.0
+        self.arrays = slice(where["relay_in_antennas_m"].start, where["power_w"].start)
+        for name, wavelengths in _SCALE_WAVELENGTHS.items():
+            self.scale[where[name]] = wavelengths * scenario.wavelength_m
+        for name in held:
+            if name not in where:
+                raise unknown("design field", name, where)
+            self.held[where[name]] = True
+        if phases := max(self.size - len(self.low) - 1, 0):  # and then the amplifier's level
+            self.low = np.concatenate([self.low, np.full(phases, -1e3), [LOWEST_POWER]])
+            self.high = np.concatenate([self.high, np.full(phases, 1e3), [0.0]])
+            self.scale[:USER_AT] = 0.2 * scenario.wall_distance_m  # they act on path loss alone
+
+    def box(self, x: Array) -> tuple[Array, Array]:
+        """The lowest and highest values [B, n] for climbs that begin at x [B, n]."""
+        return np.where(self.held, x, self.low), np.where(self.held, x, self.high)
+
+    def trial_shapes(self, margin: float) -> dict[str, Any]:
+        """The fields of a `Trial` record, for `Blocks`."""
+        vectors = dict.fromkeys(("x", "low", "high", "gradient"), self.size)
+        return vectors | {"multipliers": self.num_limits, "forces": self.num_limits, "margin": margin}
+
+    def new_climbs(self, count: int | None, precision: Precision, dtype: Any = np.float64) -> Blocks:
+        """`Climb` records with no goal; the caller sets the trial and its box."""
+        settings = precision._asdict()
+        memory, margin = settings.pop("memory"), settings.pop("margin")
+        climbs = Blocks(
+            Climb,
+            count,
+            dtype,
+            trial=self.trial_shapes(margin),
+            **dict.fromkeys(("scale", "x", "slope", "direction"), self.size),
+            **dict.fromkeys(("moves", "changes"), (memory, self.size)),
+            **dict.fromkeys(("weights", "amounts"), memory),
+            **settings,
+        )
+        climbs["scale"], climbs["goal"] = self.scale, -np.inf
+        return climbs
+
+
+class LocalSearch:
+    """A climb on each of `draws`, within the box of the well-spaced vectors `start` [D, n]."""
+
+    def __init__(self, space: Space, draws: Draws, start: Array, precision: Precision = FINE) -> None:
+        self.space, self._start = space, start
+        self.low, self.high = space.box(start)
+        self._links = Links(space.scenario, len(draws), space.relay).load(draws)
+        self._work = self._links.new_work()
+        self.climbs = space.new_climbs(len(draws), precision)
+        self.climbs["trial.low"], self.climbs["trial.high"] = self.low, self.high
+        self.best = Blocks(_Best, len(draws), x=space.size)
+        self.best["x"], self.best["merit"] = start, -np.inf
+
+    def run(self, x: Array, evaluations: int, rows: Array | bool = True, stiffer: float = 1.0) -> None:
+        """Climb from x [D, n] in these rows, with rate floors `stiffer` than at first; update `best`."""
+        self.climbs["trial.x"] = np.clip(x, self.low, self.high)
+        self.climbs["running"] = rows
+        _converge(
+            self._links.memory, self._work.memory, self.climbs.memory, self.best.memory, evaluations, stiffer
+        )
+
+    def converge(self, x: Array, evaluations: int) -> Array:
+        """The best valid vectors [D, n] met on the way from x; where floors are missed, the nearest.
+
+        A climb that stays short of a limit has its arrays spaced and fixed, and goes on with the rest.
+        """
+        self.run(x, evaluations)
+        if (short := (self.climbs["violation"] >= FINE.margin) | (self.climbs["running"] > 0)).any():
+            x = Spacer(self.space.scenario).move(
+                self._start, self.climbs["x"], self.low, self.high, 1e-6, 2000
+            )
+            arrays = self.space.arrays
+            self.low[:, arrays] = self.high[:, arrays] = x[:, arrays]
+            self.climbs["trial.low"], self.climbs["trial.high"] = self.low, self.high
+            multipliers = self.climbs["trial.multipliers"]
+            multipliers[:, self.space.scenario.num_users :] = 0
+            self.climbs["trial.multipliers"] = multipliers
+            self.run(x, evaluations // 2, short, stiffer=30.0)
+        return self.best["x"]
+
+
+def climb(
+    scenario: Scenario, draws: Draws, x: Array, held: Collection[str] = (), steps: int = 200, relay: str = FAR
+) -> Array:
+    """One local climb of EE for each row, under the rate floors and the spacing.
+
+    Args:
+        scenario: The system.
+        draws: One for each row, or one for all.
+        x: Well-spaced design vectors [B, n], as `farenv.kernel.packing` defines them.
+        held: Design fields that keep their values. With all positions held, this is power control.
+        steps: The most evaluations of a climb; half as many again may go into meeting the limits.
+        relay: What sits in the wall.
+
+    Returns:
+        Vectors [B, n], none worse than its start. Each depends on its own row alone.
+    """
+    space, parts = Space(scenario, relay, held), []
+    for first in range(0, len(x), _ROWS_AT_ONCE):
+        rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(x)))
+        parts.append(LocalSearch(space, draws[rows % len(draws)], x[rows]).converge(x[rows], steps))
+    return np.concatenate(parts)

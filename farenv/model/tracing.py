@@ -80,7 +80,7 @@ def draws_from_paths(
         **dict.fromkeys(("region_size_m", "wall_length_m", "wall_height_m"), scenario.region_size_m),
     )
     check_count(scenario, count)
-    users, bs = (_in_model_form(scenario, *hop, convention=angles) for hop in (users, bs))
+    users, bs = (_in_model_form(scenario, hop, angles) for hop in (users, bs))
     paths: dict[str, Any] = dict(zip(USER_PATH_FIELDS + BS_PATH_FIELDS, users + bs, strict=True))
     draws = Draws(
         user_xy_m=np.tile(scenario.user_center_m, (count, num_users, 1)),
@@ -160,10 +160,9 @@ def _link(names: list[str], place: str, link: list[Any], keep: int | None) -> li
     return [array[chosen[:keep]] for array in arrays]
 
 
-def _in_model_form(
-    scenario: Scenario, gains: Array, departures_rad: Array, arrivals_rad: Array, convention: str
-) -> list[Array]:
+def _in_model_form(scenario: Scenario, paths: list[Array], convention: str) -> list[Array]:
     """The paths in the model's angles, with their phases referred to the regions' corners."""
+    gains, departures_rad, arrivals_rad = paths
     # The model's departure enters with the opposite sign, so its direction is reversed.
     aod_rad = _model_angles(-_directions(departures_rad, convention))
     aoa_rad = _model_angles(_directions(arrivals_rad, convention))

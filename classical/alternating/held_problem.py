@@ -18,7 +18,7 @@ import numpy as np
 from classical.alternating.convex import FLOOR_SURPLUS
 from classical.alternating.jets import Jet, add, chain, dot, length, newton_step, quadric, root, square
 from classical.alternating.phase_bounds import Expansion
-from farenv.kernel.compiling import compiled
+from farenv.kernel.compiling import compiled, inner
 from farenv.model.arrays import Array
 
 _MULTIPLIER_UPDATES = 12
@@ -36,7 +36,7 @@ class HeldProblem(NamedTuple):
     room_m: Array  # [cuts]
 
 
-@compiled
+@inner
 def signal_and_rest(signals: Array, k: int) -> tuple[float, float]:
     """Output k's signal power, and its interference plus noise."""
     rest = 1.0
@@ -46,7 +46,7 @@ def signal_and_rest(signals: Array, k: int) -> tuple[float, float]:
     return dot(signals[k, k], signals[k, k]), rest
 
 
-@compiled
+@inner
 def _sinr_ratio(z: Expansion, k: int, rest: float, move_m: complex) -> Jet:
     """τ_k at a move; NaN where the signal's bound is negative."""
     unwanted = quadric(1.0, 0j, 0.0, move_m)
@@ -64,7 +64,7 @@ def _sinr_ratio(z: Expansion, k: int, rest: float, move_m: complex) -> Jet:
     return add(add(amplitude, amplitude, 1.0), unwanted, -1 / rest)
 
 
-@compiled
+@inner
 def _penalty(slack: Jet, multiplier: float, stiffness: float) -> Jet:
     """The augmented Lagrangian's term for slack ≥ 0, less a constant."""
     force = max(multiplier - stiffness * slack.value, 0.0)

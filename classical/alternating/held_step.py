@@ -10,7 +10,7 @@ from classical.alternating.held_problem import HeldProblem, best_move, signal_an
 from classical.alternating.iterate import Iterate
 from classical.alternating.jets import length
 from classical.alternating.phase_bounds import ArrayTerms, expand, moved_signals
-from farenv.kernel.compiling import compiled
+from farenv.kernel.compiling import compiled, inner
 from farenv.model.arrays import Array, adjoint
 from farenv.model.channel import wall_matrix
 from farenv.model.designs import ANTENNA_FIELDS
@@ -18,7 +18,7 @@ from farenv.model.grids import TOLERANCE_M
 from farenv.model.paths import Hop, bs_hop, user_hop
 
 
-@compiled
+@inner
 def _sum_rate(signals: Array, least_rates: Array) -> float:
     """The true sum rate in nat/s/Hz, or -inf if a floor is missed."""
     total = 0.0

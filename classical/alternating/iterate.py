@@ -7,16 +7,14 @@ import numpy as np
 
 from classical.alternating.convex import SolverFailure
 from classical.starts import held_entries
+from farenv.kernel.evaluator import Evaluator
 from farenv.kernel.packing import (
     SILENT,
-    new_workspace,
     pack_designs,
-    pack_draws,
     unpack_designs,
     variable_limits,
     variable_slices,
 )
-from farenv.kernel.receivers import rates_and_jacobian
 from farenv.model.arrays import Array
 from farenv.model.channel import Channel, build_channel, mmse_combiners
 from farenv.model.designs import ANTENNA_FIELDS, Designs
@@ -41,8 +39,7 @@ class Iterate:
         self.min_sinrs, self.floors = scenario.min_sinrs, np.log1p(scenario.min_sinrs)
         self.least_rates = self.floors * (1 - RATE_TOLERANCE / 2)
         self.failures = 0
-        links, users, nlos = pack_draws(scenario, draw)
-        self._packed, self._work = (links, users[0], nlos[0]), new_workspace(scenario)
+        self._evaluator = Evaluator(scenario, draw)
         self._channels: dict[bytes, Channel] = {}
         self.restart(x)
 
@@ -63,7 +60,7 @@ class Iterate:
 
     def mmse_rates(self, x: Array) -> tuple[Array, Array]:
         """Rates [K] at x with MMSE combiners, and their derivatives [K, n]."""
-        return rates_and_jacobian(*self._packed, x, self._work)
+        return self._evaluator.jacobian(x)
 
     def _channel(self, x: Array) -> tuple[Channel, Designs]:
         design, places = unpack_designs(self.scenario, self.draw, x[None]), x[: self.where["power_w"].start]

@@ -7,7 +7,7 @@ a vector d to even · d + odd · conj(d); its eigenvalues are even ± |odd|.
 import math
 from typing import NamedTuple
 
-from farenv.kernel.compiling import compiled
+from farenv.kernel.compiling import inner
 
 
 class Jet(NamedTuple):
@@ -19,25 +19,25 @@ class Jet(NamedTuple):
     odd: complex
 
 
-@compiled
+@inner
 def dot(first: complex, second: complex) -> float:
     """The inner product of two vectors."""
     return first.real * second.real + first.imag * second.imag
 
 
-@compiled
+@inner
 def length(vector: complex) -> float:
     """|vector|, without the slow care for overflow that `abs` takes."""
     return math.sqrt(dot(vector, vector))
 
 
-@compiled
+@inner
 def quadric(constant: float, slope: complex, bend: float, point: complex) -> Jet:
     """constant + slope · d + bend ‖d‖² at d = `point`."""
     return Jet(constant + dot(slope + bend * point, point), slope + 2 * bend * point, 2 * bend, 0j)
 
 
-@compiled
+@inner
 def add(f: Jet, g: Jet, weight: float) -> Jet:
     """f + weight · g."""
     return Jet(
@@ -48,20 +48,20 @@ def add(f: Jet, g: Jet, weight: float) -> Jet:
     )
 
 
-@compiled
+@inner
 def chain(f: Jet, value: float, first: float, second: float) -> Jet:
     """φ(f), given φ, φ' and φ'' at f's value."""
     even, odd = 0.5 * second * dot(f.slope, f.slope), 0.5 * second * f.slope * f.slope
     return Jet(value, first * f.slope, first * f.even + even, first * f.odd + odd)
 
 
-@compiled
+@inner
 def square(f: Jet) -> Jet:
     """f²."""
     return chain(f, f.value * f.value, 2 * f.value, 2.0)
 
 
-@compiled
+@inner
 def root(f: Jet) -> Jet:
     """√f, kept differentiable at 0; NaN where f is negative."""
     value = math.sqrt(f.value + 1e-24)
@@ -69,7 +69,7 @@ def root(f: Jet) -> Jet:
     return chain(f, value, 0.5 * inverse, -0.25 * inverse * inverse * inverse)
 
 
-@compiled
+@inner
 def newton_step(f: Jet) -> complex:
     """The move to the peak of a concave function's quadratic model."""
     even = -f.even * (1 + 1e-12) + 1e-30

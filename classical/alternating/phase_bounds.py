@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from classical.alternating.jets import dot, length
-from farenv.kernel.compiling import compiled
+from farenv.kernel.compiling import compiled, inner
 from farenv.model.arrays import Array
 
 
@@ -46,12 +46,12 @@ class Expansion(NamedTuple):
     curvature_per_m2: Array  # [K, S], L2
 
 
-@compiled
+@inner
 def _path_m(terms: ArrayTerms, lateral_m: complex) -> float:
     return math.sqrt(dot(lateral_m, lateral_m) + terms.wall_width_m**2)
 
 
-@compiled
+@inner
 def _wall_phase(terms: ArrayTerms, path: int, here_m: complex) -> tuple[complex, float, float]:
     """∇ψ at `here_m`, with the bounds on ‖∇ψ‖ and ‖∇²ψ‖ over the region."""
     end_m, half_m, wavenumber = terms.opposite_m[path], terms.region_size_m / 2, terms.wall_wavenumber_per_m

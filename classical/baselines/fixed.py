@@ -2,6 +2,7 @@
 
 import time
 
+from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -9,8 +10,17 @@ from farenv.model.scenario import Scenario
 from farenv.model.starts import grid_layout
 
 
+@accepts_scenario_names
 def solve_fixed(scenario: Scenario, draws: Draws) -> Designs:
-    """Centred half-wavelength grids, both origins at (0, 0), full power and MMSE combiners."""
+    """Centred half-wavelength grids, both origins at (0, 0), full power and MMSE combiners.
+
+    Args:
+        scenario: The system.
+        draws: D channel draws; only the combiners depend on them, so no estimate plays a part.
+
+    Returns:
+        D designs.
+    """
     draws.check(scenario)
     began = time.perf_counter()
     return with_mmse(scenario, draws, grid_layout(scenario, len(draws), 0.5)).timed(began)

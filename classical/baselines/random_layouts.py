@@ -1,42 +1,63 @@
 """`random`: the best of a few random layouts."""
 
 import time
+from collections.abc import Collection
 
 import numpy as np
 
+from classical.starts import held_entries, no_worse_than
 from farenv.errors import whole_number
-from farenv.kernel.packing import pack_designs, pack_draws, unpack_designs, variable_limits
-from farenv.kernel.spacing import move_arrays
+from farenv.kernel.packing import pack_designs, unpack_designs, variable_limits
+from farenv.kernel.spacing import Spacer
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.estimates import on_estimates
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
-from farenv.model.starts import grid_layout
+from farenv.model.starts import grid_layout, starting_designs
 
 
-def solve_random(scenario: Scenario, draws: Draws, *, steps: int = 32, seed: int = 0) -> Designs:
-    """The best of `steps` random layouts at full power with MMSE combiners; feasible ones first.
+@on_estimates
+def solve_random(
+    scenario: Scenario,
+    draws: Draws,
+    *,
+    steps: int = 32,
+    seed: int = 0,
+    start: Designs | None = None,
+    held: Collection[str] = (),
+) -> Designs:
+    """The best of some random layouts at full power with MMSE combiners; feasible ones first.
 
     The regions are placed within one region size of each other, since far apart Θ loses rank.
+
+    Args:
+        scenario: The system.
+        draws: D channel draws.
+        steps: The number of layouts for each draw.
+        seed: With the draw, it fixes the layouts.
+        start: D designs that give the held fields; None for the common start.
+        held: Design fields, such as "bs_antennas_m", that keep their starting values.
+
+    Returns:
+        D designs. A `start` that was given stands wherever it is feasible and better.
     """
-    whole_number("steps", steps, 1, 100_000)
-    draws.check(scenario)
-    low, high = variable_limits(scenario, 0.0)
-    grid_x = pack_designs(scenario, grid_layout(scenario, 1, 1.0))
-    link = pack_draws(scenario, draws[0]).links[0]
-    move_arrays(link, grid_x[0], grid_x[0].copy(), low, high, 0.0)  # compiles before the clock starts
+    steps, fixed = whole_number("steps", steps, 1, 100_000), held_entries(scenario, held)
+    starts = pack_designs(scenario, starting_designs(scenario, draws, start))
+    grid, spacer = pack_designs(scenario, grid_layout(scenario, 1, 1.0)), Spacer(scenario)
+    limits = variable_limits(scenario, 0.0)
+    spacer.move(grid, grid, *limits)  # compiles before the clock starts
     best, began = [], time.perf_counter()
-    for draw in draws:
-        rng = draw.generator(seed)
+    for draw, x in zip(draws, starts, strict=True):
+        rng, (low, high) = draw.generator(seed), (np.where(fixed, x, each) for each in limits)
         targets = rng.uniform(low, high, (steps, len(low)))
-        beside = targets[:, :2] + scenario.region_size_m * rng.uniform(-1, 1, (steps, 2))
-        targets[:, 2:4] = np.clip(beside, 0, scenario.origin_limits_m)
-        xs = np.repeat(grid_x, steps, axis=0)
-        for x, target in zip(xs, targets, strict=True):
-            move_arrays(link, x, target, low, high, 0.003)
-        copies = draw[[0] * steps]
+        leading, beside = (slice(2, 4), slice(2)) if fixed[2] else (slice(2), slice(2, 4))
+        targets[:, beside] = targets[:, leading] + scenario.region_size_m * rng.uniform(-1, 1, (steps, 2))
+        spaced = np.where(fixed, x, grid).repeat(steps, axis=0)
+        xs, copies = spacer.move(spaced, np.clip(targets, low, high), low, high), draw[[0] * steps]
         designs = with_mmse(scenario, copies, unpack_designs(scenario, copies, xs))
         scores = score(scenario, copies, designs)
         best.append(designs[int(np.lexsort([scores.ee_mbit_per_j, scores.feasible])[-1])])
-    return Designs.join(best).timed(began)
+    designs = Designs.join(best).timed(began)
+    return designs if start is None else no_worse_than(scenario, draws, start, designs)

@@ -4,8 +4,11 @@ from .alternating.algorithm3 import run_algorithm3 as run_algorithm3
 from .alternating.algorithm4 import run_algorithm4 as run_algorithm4
 from .alternating.power_control import solve_power_control as solve_power_control
 from .baselines.fixed import solve_fixed as solve_fixed
+from .baselines.pso import solve_pso as solve_pso
 from .baselines.random_layouts import solve_random as solve_random
 from .baselines.relays import solve_baseline as solve_baseline
+from .baselines.selection import solve_selection as solve_selection
+from .baselines.static import solve_static as solve_static
 from .bound import provably_infeasible as provably_infeasible
 from .bound import upper_bound_mbit_per_j as upper_bound_mbit_per_j
 from .search.fast import solve_fast as solve_fast

@@ -49,16 +49,18 @@ def signal_and_rest(signals: Array, k: int) -> tuple[float, float]:
 @inner
 def _sinr_ratio(z: Expansion, k: int, rest: float, move_m: complex) -> Jet:
     """τ_k at a move; NaN where the signal's bound is negative."""
-    unwanted = quadric(1.0, 0j, 0.0, move_m)
+    unwanted, unmoved = quadric(0.0, 0j, 0.0, move_m), 1.0
     for source in range(z.value.shape[1]):
-        if source != k:
+        if source != k and z.curvature_per_m2[k, source] == 0:  # as for all users but the one that moves
+            unmoved += dot(z.value[k, source], z.value[k, source])
+        elif source != k:
             value, across, up = z.value[k, source], z.slope_per_m[k, source, 0], z.slope_per_m[k, source, 1]
             real = quadric(value.real, complex(across.real, up.real), 0.0, move_m)
             imaginary = quadric(value.imag, complex(across.imag, up.imag), 0.0, move_m)
             remainder = quadric(0.0, 0j, z.curvature_per_m2[k, source] / 2, move_m)
             size = add(root(add(square(real), square(imaginary), 1.0)), remainder, 1.0)
             unwanted = add(unwanted, square(size), 1.0)
-    own = z.value[k, k]
+    own, unwanted = z.value[k, k], add(unwanted, quadric(unmoved, 0j, 0.0, move_m), 1.0)
     slope = complex(dot(own, z.slope_per_m[k, k, 0]), dot(own, z.slope_per_m[k, k, 1])) * (2 / dot(own, own))
     amplitude = root(quadric(1.0, slope, -z.curvature_per_m2[k, k] / length(own), move_m))
     return add(add(amplitude, amplitude, 1.0), unwanted, -1 / rest)

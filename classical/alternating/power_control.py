@@ -12,7 +12,7 @@ from classical.alternating.power_step import step_powers
 from farenv.errors import InputError, whole_number
 from farenv.model.arrays import Array
 from farenv.model.draws import check_seed
-from farenv.model.scenario import MAX_SIZE
+from farenv.model.keys import MAX_SIZE
 from farenv.model.scoring import RATE_TOLERANCE
 
 TOLERANCE = 1e-7

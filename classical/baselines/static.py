@@ -1,0 +1,102 @@
+"""`static`: one layout for the whole scenario, as an installer who knows only its statistics would choose."""
+
+from collections.abc import Collection
+from functools import lru_cache
+
+import numpy as np
+
+from classical.baselines.layouts import FLOOR_PRICE, Layouts
+from farenv.errors import InputError
+from farenv.kernel.evaluator import Evaluator
+from farenv.kernel.packing import pack_designs, variable_limits
+from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, check_seed, sample_draws
+from farenv.model.estimates import on_estimates
+from farenv.model.scenario import Scenario
+from farenv.model.starts import common_layout
+
+TRAINING_DRAWS = 512
+STARTS = 8
+STEPS = 200
+STEP_WAVELENGTHS = 0.05
+POWER_UPDATES = 2
+_TRAINING_ENTRIES = 2**15  # large arrays train on fewer draws
+
+
+def _train(layouts: Layouts, draws: Draws, seed: int) -> Array:
+    """The design vector [n] with the best mean EE on `draws`, by Adam from several random layouts."""
+    scenario, evaluator, powers = layouts.scenario, Evaluator(layouts.scenario, draws), layouts.powers
+    common = pack_designs(scenario, common_layout(scenario, 1))[0]
+    low, high = (np.where(layouts.held, common, each) for each in variable_limits(scenario, 0.0))
+    lengths_m = STEP_WAVELENGTHS * scenario.wavelength_m * np.linspace(1, 0, STEPS, endpoint=False)
+    best, best_mean = common, -np.inf
+    for layout in layouts.scatter(common, STARTS, np.random.default_rng(seed))[:, None]:
+        # Row i is the layout with the powers of draw i. Which users are loud varies from row to row.
+        x = np.resize(layouts.power_starts(layout[0]), (len(draws), len(common)))
+        mean, square, count = np.zeros(len(common)), np.zeros(len(common)), 0
+        for phase in np.array_split(lengths_m, POWER_UPDATES):
+            x = layouts.adjust_powers(draws, x)
+            shares = layouts.circuit_shares(x)[:, None]
+            for length_m in phase:
+                gradient = evaluator.rates_and_gradient(x, shares, FLOOR_PRICE * shares)[1].mean(axis=0)
+                mean, square, count = (
+                    0.9 * mean + 0.1 * gradient,
+                    0.99 * square + 0.01 * gradient**2,
+                    count + 1,
+                )
+                step = mean / (1 - 0.9**count) / np.sqrt(square / (1 - 0.99**count) + 1e-200)
+                layout = layouts.spacer.move(layout, np.clip(layout + length_m * step, low, high), low, high)
+                x[:, : powers.start] = layout[:, : powers.start]
+        # Infeasible draws count as 0, and their misses only break ties.
+        merit = layouts.merit(evaluator, layouts.adjust_powers(draws, x))
+        if (reached := np.maximum(merit, 1e-6 * merit).mean()) > best_mean:
+            best, best_mean = layout[0], reached
+    return best
+
+
+@lru_cache(maxsize=64)
+def _sampled_layout(scenario: Scenario, seed: int, held: tuple[str, ...]) -> Array:
+    count = min(max(_TRAINING_ENTRIES // max(scenario.sizes) ** 2, 8), TRAINING_DRAWS)
+    try:
+        draws = sample_draws(scenario, count, seed, stream="training")
+    except InputError as error:
+        raise InputError(f"`static` needs draws to train on, given as `training`: {error}") from None
+    return _train(Layouts(scenario, held), draws, seed)
+
+
+@on_estimates
+def solve_static(
+    scenario: Scenario,
+    draws: Draws,
+    start: Designs | None = None,
+    *,
+    training: Draws | None = None,
+    seed: int = 0,
+    held: Collection[str] = (),
+) -> Designs:
+    """The same layout for every draw, with power control and MMSE combiners for each.
+
+    The layout maximises the mean EE on training draws, and never sees `draws`. It is found once for a
+    scenario, in a few seconds that the designs' times leave out.
+
+    Args:
+        scenario: The system.
+        draws: D channel draws.
+        start: D designs that give the held fields; None for the common start.
+        training: The draws to find the layout on; None for 512 of the seed's training stream.
+        seed: It fixes those draws, and the layouts that the search begins with.
+        held: Design fields, such as "bs_antennas_m", that keep their starting values.
+
+    Returns:
+        D designs. A `start` that was given stands wherever it is feasible and better.
+    """
+    layouts, seed = Layouts(scenario, held), check_seed(seed)
+    if training is None:
+        layout = _sampled_layout(
+            scenario, seed, tuple(name for name, at in layouts.where.items() if layouts.held[at].any())
+        )
+    else:
+        training.check(scenario)
+        layout = _train(layouts, training, seed)
+    return layouts.solve(draws, start, lambda _, x: np.where(layouts.held, x, layout))

@@ -1,20 +1,14 @@
 """What a person runs: training, comparisons, sweeps and the `farenv` command."""
 
-from typing import Any
+import lazy_loader
 
-_MODULES = {
-    "TrainConfig": "learning.config",
-    "compare": "studies.running",
-    "load_study": "studies.results",
-    "solve": "studies.running",
-    "sweep": "studies.running",
-    "train": "learning.runs",
-    "resume": "learning.runs",
-}
-__all__ = list(_MODULES)
-
-
-def __getattr__(name: str) -> Any:
-    from farenv.lazy import lazy_names  # importing farenv would slow `farenv --help`
-
-    return lazy_names(__name__, _MODULES)(name)
+# Importing numpy here would slow `farenv --help`.
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "learning.config": ["TrainConfig"],
+        "learning.runs": ["resume", "train"],
+        "studies.results": ["load_study"],
+        "studies.running": ["compare", "solve", "sweep"],
+    },
+)

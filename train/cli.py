@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import errno
 import io
 import logging
 import os
@@ -14,7 +15,7 @@ from typing import Any, NoReturn
 
 from train.commands import data, learning, studies
 
-_PLAIN = {"±": "+/-"}
+_PLAIN = {"±": "+/-", "×": "x", "≤": "<=", "≥": ">=", "µ": "u", "λ": "lambda", "χ": "chi", "ν": "nu"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,10 +62,21 @@ def _prepare_console() -> None:
             stream.reconfigure(errors="farenv")
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
-    for log in map(logging.getLogger, ("farenv", "train")):
+    for log in map(logging.getLogger, ("farenv", "classical", "agents", "train")):
         log.handlers = [handler]
         log.setLevel(logging.INFO)
     warnings.filterwarnings("ignore", module="joblib")  # on Ctrl-C it counts the cancelled tasks
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    if isinstance(error, BrokenPipeError):
+        return True
+    # Windows reports it as an invalid argument, which names no file.
+    return (
+        os.name == "nt"
+        and isinstance(error, OSError)
+        and (error.errno, error.filename) == (errno.EINVAL, None)
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -78,10 +90,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         code: int = args.run(args) or 0
         sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except (InputError, OSError) as error:
+        if _is_closed_pipe(error):  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         print(f"farenv: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

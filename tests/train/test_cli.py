@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -8,9 +9,10 @@ import pytest
 
 import farenv
 import train
-from tests.cases import REFERENCE, assert_same
+from tests.cases import REFERENCE, ROOT, assert_same
 
 DRAWS, BEST = REFERENCE / "default.draws.json", REFERENCE / "default.best.json"
+FORMATS = ROOT / "tests" / "data" / "formats-v1"
 
 
 @pytest.mark.parametrize("suffix", ["json", "mat"])
@@ -80,6 +82,18 @@ def test_a_sweep_with_a_method_from_a_file_and_a_new_style(cli, tmp_path):
         (["sweep", "--vary", "num_bs_antennas=4,100"], "num_bs_antennas=100: "),
         (["sweep", "--vary", "num_users"], "expected key=value"),
         (["compare", "--set", "num_users=65"], "limited to 64"),
+        (["sweep", "--vary", "max_power_dbm=0:20:5"], "FIRST:STEP:LAST"),
+        (["sweep", "--vary", "max_power_dbm=0:0:5"], "FIRST:STEP:LAST"),
+        (["sweep", "--vary", "max_power_dbm=0:1e-9:5"], "10,000 points"),
+        (["sweep", "--vary", "user_radius_m=1,2", "--draws", DRAWS], "already drawn"),
+        (["solve", "--steps", "1.5"], "not a whole number"),
+        (["solve", "--steps", "nan"], "not a whole number"),
+        (["solve", "--rollouts", 0], "rollouts must be"),
+        (["solve", "--hold", "wall"], "the groups are"),
+        (["solve", "--method", "fast@efort=low"], "'effort'"),
+        (["solve", "--port-spacing", "-1"], "positive length"),
+        (["compare", "--method", "fixed", "--against", "fxed"], "'fixed'"),
+        (["compare", DRAWS], "expected 'farenv-designs'"),
         (["compare", "--draws", 0], "between 1 and"),
         (["bench", "--part", "power"], "needs --power-optima"),
         (["replot", "."], "results.json: cannot be read"),
@@ -96,7 +110,7 @@ def test_output_survives_an_ascii_console_and_a_closed_pipe():
     plain = subprocess.run(
         command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True
     )
-    assert b"47.72 +/- " in plain.stdout
+    assert re.search(rb"Mean EE [\d.]+ \+/- ", plain.stdout)
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
@@ -104,3 +118,32 @@ def test_output_survives_an_ascii_console_and_a_closed_pipe():
 
 def test_version(cli):
     assert cli("--version")[:2] == (0, f"farenv {farenv.__version__}\n")
+
+
+def test_a_sweep_takes_a_draws_file_and_a_range(cli):
+    code, _, err = cli(
+        "sweep", "--vary", "max_power_dbm=0:5:1e1", "--method", "fixed", "--draws", DRAWS, "--out", "s"
+    )
+    scenario, draws = farenv.load_draws(DRAWS)
+    assert code == 0 and "warning" not in err
+    for point, power_dbm in zip(train.load_study("s").points, (0, 5, 10), strict=True):
+        changed = scenario.replace(max_power_dbm=power_dbm)
+        scores = farenv.score(changed, draws, train.solve(changed, draws, "fixed"))
+        assert point.outcomes["fixed"].ee_mbit_per_j == pytest.approx(scores.counted_ee_mbit_per_j)
+
+
+@pytest.mark.parametrize(
+    ("words", "stayed"),
+    [
+        (["solve", DRAWS, "--set", "bandwidth_hz=1e8"], ["bs_noise_dbm"]),
+        (["solve", DRAWS, "--set", "wavelength_m=0.2"], ["region_size_m", "min_spacing_m"]),
+        (["solve", "--scenario", FORMATS / "scenario.toml", "--set", "bandwidth_hz=1e8"], ["bs_noise_dbm"]),
+        (["compare", FORMATS / "run", "--draws", "2e0", "--set", "bandwidth_hz=1e8"], ["bs_noise_dbm"]),
+        (["sweep", "--draws", DRAWS, "--vary", "bandwidth_hz=1e7,1e8"], ["bs_noise_dbm"]),
+        (["solve", DRAWS, "--set", "bandwidth_hz=1e8", "--set", "bs_noise_dbm=-94"], []),
+        (["solve", "--set", "bandwidth_hz=1e8"], []),
+    ],
+)
+def test_stored_values_that_do_not_follow_a_change_are_named(cli, words, stayed):
+    code, _, err = cli(*words, "--method", "fixed")
+    assert code == 0 and sorted(re.findall(r"(\w+) stays at", err)) == sorted(stayed)

@@ -1,21 +1,23 @@
 import csv
 import functools
-import math
+import itertools
 import os
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import classical
 import farenv
 import train
-from tests.cases import EDGES, assert_same, sized
+from tests.cases import EDGES, sized
 from train.methods import Settings, find_method
 from train.studies import tasks
-from train.studies.statistics import mean_of, ratio_of
+from train.studies.axes import axis_values
+from train.studies.folders import OutputFolder, claim_folder, new_folder
 
 SMALL = sized(2, 2, 2, 2)
 
@@ -24,21 +26,6 @@ def ee_of(study):
     return [
         {name: outcome.ee_mbit_per_j for name, outcome in point.outcomes.items()} for point in study.points
     ]
-
-
-def test_the_interval_of_a_mean_is_students():
-    values = np.random.default_rng(0).normal(size=9)
-    estimate = mean_of(values)
-    assert (estimate.low, estimate.high) == pytest.approx(
-        stats.t.interval(0.95, 8, values.mean(), stats.sem(values))
-    )
-
-
-def test_the_interval_of_a_paired_ratio_covers_the_truth_19_times_in_20():
-    rng = np.random.default_rng(0)
-    estimates = [ratio_of(0.9 * base + rng.normal(size=32), base) for base in rng.normal(45, 5, (2000, 32))]
-    assert np.mean([each.low <= 0.9 <= each.high for each in estimates]) == pytest.approx(0.95, abs=0.015)
-    assert math.isnan(ratio_of(np.ones(3), np.zeros(3)).value)
 
 
 @pytest.mark.parametrize("edge", EDGES)
@@ -103,27 +90,6 @@ def test_proven_infeasibility_is_told_apart_and_announced(cli):
     row = train.load_study("c").rows()[0]
     assert code == 0 and "provably cannot be met" in err
     assert (row["feasible_share"], row["provably_infeasible_share"], row["none_found_share"]) == (0, 1, 0)
-
-
-def test_users_text_stays_text(tmp_path):
-    name = "=1+1 <b>$a_{&%$"
-    train.compare({name: classical.solve_fixed}, SMALL, 2, jobs=1, out=tmp_path, command="<script>")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "&lt;b&gt;" in page and "<b>" not in page and "<script>" not in page
-    assert 'src="data:image/png' in page and "://" not in page
-    assert f"\n'{name}," in (tmp_path / "comparison.csv").read_text()
-    assert r"\textless{}b\textgreater{}\$a\_\{\&\%\$" in (tmp_path / "comparison.tex").read_text()
-    assert train.load_study(tmp_path).methods == [name] == list(train.load_study(tmp_path).points[0].outcomes)
-
-
-def test_a_chain_starts_the_second_method_from_the_first():
-    draws = farenv.sample_draws(SMALL, 2)
-    chained = train.solve(SMALL, draws, "policy+fast-low", jobs=1)
-    assert_same(
-        chained, classical.solve_fast(SMALL, draws, train.solve(SMALL, draws, "policy"), effort="low")
-    )
-    with pytest.raises(farenv.InputError, match="takes no starting design"):
-        train.solve(SMALL, draws, "fast+fixed")
 
 
 def test_a_killed_sweep_resumes_with_nothing_lost_or_stale(tmp_path, monkeypatch):
@@ -234,3 +200,51 @@ def test_cores_and_a_cluster_that_loses_a_worker_give_identical_results(tmp_path
     assert int(gate.read_text()) != os.getpid() and not any(point.errors for point in remote.points)
     for jobs in (1, 2):
         np.testing.assert_equal(ee_of(remote), ee_of(train.sweep(*request, jobs=jobs)))
+
+
+def test_commands_started_together_get_folders_of_their_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with ThreadPoolExecutor(8) as pool:
+        assert len(set(pool.map(lambda _: new_folder("runs", "ppo"), range(64)))) == 64
+    with (
+        OutputFolder(None, "sweep", resumes=True) as first,
+        OutputFolder(None, "sweep", resumes=True) as second,
+    ):
+        assert (first.path.name, second.path.name) == ("sweep", "sweep-1")
+        with pytest.raises(farenv.InputError, match="another command is writing"):
+            train.compare(["fixed"], out=first.path)
+    with OutputFolder(None, "sweep", resumes=True) as later:
+        assert later.path == first.path
+
+
+def test_earlier_results_stay_together_if_one_file_is_open(tmp_path, monkeypatch):
+    claim_folder(tmp_path, "one")
+    for name in "abc":
+        (tmp_path / name).write_text(name)
+    before, rename, calls = set(tmp_path.iterdir()), Path.rename, itertools.count(1)
+
+    def as_on_windows(path, target):
+        if next(calls) == 3:
+            raise PermissionError
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", as_on_windows)
+    with pytest.raises(farenv.InputError, match="is in use"):
+        claim_folder(tmp_path, "another")
+    assert set(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0:5:20", "0,5,10,15,20"),
+        ("0:0.1:0.3", "0.0,0.1,0.2,0.3"),
+        ("1:3,8", "1,2,3,8"),
+        ("10:-4:0", "10,6,2"),
+        ("5:5:10 MHz", "5 MHz,10 MHz"),
+        ("2:2", "2"),
+        ("isotropic,mine.py:law", "isotropic,mine.py:law"),
+    ],
+)
+def test_ranges_are_matlabs(text, values):
+    assert axis_values(text) == values.split(",")

@@ -4,34 +4,51 @@ import argparse
 import json
 from typing import TYPE_CHECKING, Any
 
-from train.commands.flags import METHOD_HELP, add_command, chosen_scenario, count, stored_draws
+from train.commands.flags import (
+    METHOD_HELP,
+    SETTINGS,
+    add_command,
+    chosen_draws,
+    chosen_scenario,
+    count,
+    method_settings,
+    stored_draws,
+)
 
 if TYPE_CHECKING:
-    from farenv import Scores
+    from farenv import Draws, Scenario
+    from train.studies.solutions import Solution
+
+_FILE = "a .json, .mat or .npz file"
+_DRAWS = 32
 
 
 def register(commands: Any) -> None:
     """Add the commands."""
     parser = add_command(commands, "draw", draw, "scenario", "set", "seed", "jobs", "overwrite")
-    parser.add_argument("--draws", type=count, default=32, help="how many (default: 32)")
+    parser.add_argument("--draws", type=count, default=_DRAWS, help=f"how many (default: {_DRAWS})")
     parser.add_argument("--stream", default="test", help="test (the default), validation or training")
-    parser.add_argument("--out", required=True, metavar="FILE", help="a .json or .mat file")
+    parser.add_argument("--out", required=True, metavar="FILE", help=_FILE)
 
-    parser = add_command(
-        commands, "solve", solve, "scenario", "set", "seed", "effort", "steps", "jobs", "overwrite"
-    )
+    parser = add_command(commands, "solve", solve, "scenario", "set", *SETTINGS, "jobs", "overwrite")
     parser.add_argument(
-        "draws", nargs="?", metavar="DRAWS", help="a draws file (default: 32 test draws of --seed)"
+        "draws",
+        nargs="?",
+        default=_DRAWS,
+        metavar="DRAWS",
+        help=f"a draws file (default: {_DRAWS} test draws of --seed)",
     )
     parser.add_argument("--method", default="sca", help=f"{METHOD_HELP} (default: sca)")
     parser.add_argument("--start", metavar="DESIGNS", help="a designs file to start from")
     parser.add_argument(
-        "--out", metavar="DESIGNS", help="a .json or .mat file; without it only the table is printed"
+        "--out",
+        metavar="DESIGNS",
+        help=f"{_FILE}, of tracks if the users move; without it only the table is printed",
     )
 
     parser = add_command(commands, "score", score, "scenario", "set")
-    parser.add_argument("draws", metavar="DRAWS")
-    parser.add_argument("designs", metavar="DESIGNS")
+    parser.add_argument("draws", metavar="DRAWS", help="a draws file")
+    parser.add_argument("designs", metavar="DESIGNS", help="a file of designs or of tracks")
     parser.add_argument("--json", action="store_true", help="print a JSON list instead of a table")
 
 
@@ -39,7 +56,7 @@ def draw(args: argparse.Namespace) -> None:
     """Sample channel draws into a file."""
     from farenv import sample_draws, save_draws
     from farenv.files.documents import check_target
-    from train.studies.running import warn_if_impossible
+    from train.studies.plans import warn_if_impossible
 
     scenario = chosen_scenario(args)
     check_target(args.out, args.overwrite)
@@ -50,65 +67,76 @@ def draw(args: argparse.Namespace) -> None:
 
 
 def solve(args: argparse.Namespace) -> None:
-    """Find a design for each draw with one method."""
+    """Find a design, or for moving users a track, for each draw with one method."""
     import farenv
-    import train
     from farenv.files.documents import check_target
+    from train.methods import Settings, find_method
+    from train.studies import running
+    from train.studies.solutions import save_solution
 
-    if args.draws is None:
-        scenario = chosen_scenario(args)
-        draws = farenv.sample_draws(scenario, 32, args.seed)
-    else:
-        scenario, draws = stored_draws(args.draws, args)
+    method = find_method(args.method, Settings(**method_settings(args)))
+    scenario, given = chosen_draws(args, [method])
+    draws = farenv.sample_draws(scenario, given, args.seed) if isinstance(given, int) else given
     if args.out is not None:
         check_target(args.out, args.overwrite)
     start = None if args.start is None else farenv.load_designs(args.start, scenario, draws)
-    designs = train.solve(
-        scenario,
-        draws,
-        args.method,
-        start,
-        seed=args.seed,
-        effort=args.effort,
-        steps=args.steps,
-        jobs=args.jobs,
-    )
+    solution = running.solve(scenario, draws, method, start, jobs=args.jobs)
     if args.out is not None:
-        farenv.save_designs(args.out, scenario, draws, designs, method=args.method, overwrite=args.overwrite)
-    _print_scores(farenv.score(scenario, draws, designs), designs.status)
+        save_solution(args.out, scenario, draws, solution, method=args.method, overwrite=args.overwrite)
+    _print_scores(scenario, draws, solution)
 
 
 def score(args: argparse.Namespace) -> None:
-    """Score designs on their draws."""
-    import farenv
+    """Score designs or tracks on their draws. If the users move, designs are held for the episode."""
+    from farenv.model.designs import Designs
+    from farenv.model.tracks import hold_designs
+    from train.studies.points import TRACK_MEASURES
+    from train.studies.solutions import load_solution, score_solution
 
     scenario, draws = stored_draws(args.draws, args)
-    designs = farenv.load_designs(args.designs, scenario, draws)
-    scores = farenv.score(scenario, draws, designs)
+    solution = load_solution(args.designs, scenario, draws)
+    if scenario.has_motion and isinstance(solution, Designs):
+        solution = hold_designs(scenario, solution)
     if not args.json:
-        return _print_scores(scores, designs.status)
-    columns = {name: getattr(scores, name).tolist() for name in ("ee_mbit_per_j", "rates_bps", "feasible")}
+        return _print_scores(scenario, draws, solution)
+    scores = score_solution(scenario, draws, solution)
+    names = ("ee_mbit_per_j", "rates_bps", "feasible", *TRACK_MEASURES)
+    columns = {name: getattr(scores, name).tolist() for name in names if hasattr(scores, name)}
     columns["broken"] = scores.broken
     print(json.dumps([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))
 
 
-def _print_scores(scores: "Scores", status: tuple[str, ...] | None) -> None:
+def _print_scores(scenario: "Scenario", draws: "Draws", solution: "Solution") -> None:
+    from farenv.model.tracks import TrackScores
+    from train.studies.solutions import score_solution
     from train.studies.statistics import mean_of
     from train.studies.tables import Table
 
-    rows = []
-    for index, broken in enumerate(scores.broken):
-        verdict = f"no: {', '.join(broken)}" if broken else "yes"
-        flag = " (solver failure)" if status and status[index] == "solver failure" else ""
-        rates_mbps = scores.rates_bps[index] / 1e6
-        figures = (scores.ee_mbit_per_j[index], rates_mbps.sum(), rates_mbps.min())
-        rows.append([str(index), verdict + flag, *(f"{figure:.3f}" for figure in figures)])
+    scores = score_solution(scenario, draws, solution)
+    labels = {
+        "draw": list(map(str, range(len(scores)))),
+        "feasible": [f"no: {', '.join(broken)}" if broken else "yes" for broken in scores.broken],
+    }
+    if solution.status:
+        labels["status"] = list(solution.status)
+    figures = {
+        "EE (Mbit/J)": (scores.ee_mbit_per_j, ".3f"),
+        "sum rate (Mbit/s)": (scores.rates_bps.sum(axis=1) / 1e6, ".3f"),
+        "least rate (Mbit/s)": (scores.rates_bps.min(axis=1) / 1e6, ".3f"),
+    }
+    if isinstance(scores, TrackScores):
+        figures |= {
+            "outage": (scores.outage_share, ".1%"),
+            "moved (m)": (scores.distance_m, ".2f"),
+            "energy moving": (scores.moving_energy_share, ".1%"),
+        }
+    columns = labels | {title: [format(v, form) for v in values] for title, (values, form) in figures.items()}
     mean = (
         f"Mean EE {mean_of(scores.counted_ee_mbit_per_j).text()} Mbit/J "
         f"(95% interval; infeasible counts as 0), {scores.feasible.sum()} of {len(scores)} feasible."
     )
     print(
         Table(
-            ["draw", "feasible", "EE (Mbit/J)", "sum rate (Mbit/s)", "least rate (Mbit/s)"], rows, 2, (mean,)
+            list(columns), list(map(list, zip(*columns.values(), strict=True))), len(labels), (mean,)
         ).text()
     )

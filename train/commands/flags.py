@@ -1,17 +1,25 @@
 """Flags that several commands share."""
 
 import argparse
-from collections.abc import Callable
+import logging
+import os
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from farenv import Draws, Scenario
+    from farenv.files.scenarios import ScenarioLike
+    from train.methods import Method
 
+_log = logging.getLogger(__name__)
 METHOD_HELP = (
-    "fixed, random, paper, sca, fast, fast-low, fast-high, gradient, policy, sris, sris-passive, afr, "
-    "afr-amplifying, a run folder, FILE.py:FUNCTION, or a chain such as policy+sca"
+    "fixed, random, static, selection, pso, paper, sca, fast, fast-low, fast-high, gradient, policy; "
+    "the relays sris, sris-passive, afr, afr-amplifying; for moving users hold, greedy, plan, chase; "
+    "a run folder, an SB3 zip (it is unpickled), a designs file, FILE.py:FUNCTION; a chain such as "
+    "policy+sca; any of them with settings of its own, as in fast@hold=bs or gradient@rollouts=16"
 )
+SETTINGS = ("seed", "effort", "steps", "rollouts", "hold", "port-spacing")
 
 
 def count(text: str) -> int:
@@ -28,7 +36,8 @@ def count(text: str) -> int:
 _FLAGS: dict[str, dict[str, Any]] = {
     "scenario": {
         "metavar": "NAME|FILE.toml",
-        "help": "default, crowded, high-power, tight-rate, thermal-bs, quiet-bs, paper-literal, or a file",
+        "help": "default, multipath, moving, crowded, high-power, tight-rate, thermal-bs, quiet-bs, "
+        "paper-literal, or a file",
     },
     "set": {
         "action": "append",
@@ -41,7 +50,31 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "default": 0,
         "help": "seed of the draws and of methods that use chance (default: 0)",
     },
-    "effort": {"default": "default", "help": "of fast and the baselines: low, default or high"},
+    "effort": {
+        "default": "default",
+        "help": "of fast, pso, chase and the other relays: low, default or high",
+    },
+    "rollouts": {
+        "type": count,
+        "default": 1,
+        "metavar": "N",
+        "help": "a policy or gradient plays N episodes from different starts; the best counts (default: 1)",
+    },
+    "hold": {
+        "action": "append",
+        "default": [],
+        "metavar": "GROUP,...",
+        "help": "keep these where they start, in every method: users, relay-in, relay-out, relay (both), "
+        "bs, regions; only the BS moves with users,relay,regions",
+    },
+    "port-spacing": {
+        "metavar": "LENGTH",
+        "help": 'of selection, in metres or as "0.25 wavelengths" (default: 0.5 wavelengths)',
+    },
+    "against": {
+        "metavar": "METHOD",
+        "help": "what differences and ratios refer to (default: hold, or else sca, or else the first method)",
+    },
     "steps": {"type": count, "default": 32, "help": "steps of gradient, and layouts of random (default: 32)"},
     "jobs": {"type": count, "help": "cores to use (default: all)"},
     "overwrite": {"action": "store_true", "help": "replace the output file if it exists"},
@@ -77,31 +110,66 @@ def add_methods(parser: argparse.ArgumentParser, default: str) -> None:
 
 def method_names(args: argparse.Namespace) -> list[str]:
     """The names given to --method."""
-    from pathlib import Path
-
-    return [
-        name for word in args.method for name in ([word] if Path(word).exists() else word.split(",")) if name
-    ]
+    is_path = os.path.exists  # Path.exists would raise for a long list of names
+    return [name for word in args.method for name in ([word] if is_path(word) else word.split(",")) if name]
 
 
-def chosen_scenario(args: argparse.Namespace) -> "Scenario":
-    """The scenario of --scenario and --set."""
+def method_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags of `SETTINGS`, as keyword arguments of `Settings`, `solve`, `compare` and `sweep`."""
+    names = ("seed", "effort", "steps", "rollouts", "port_spacing")
+    return {name: getattr(args, name) for name in names} | {"held": args.hold}
+
+
+def _with_set(source: "ScenarioLike", args: argparse.Namespace) -> "Scenario":
     from farenv.files.scenarios import load_scenario, parse_settings
 
-    return load_scenario(args.scenario or "default", **parse_settings(args.set))
+    return load_scenario(source, **parse_settings(args.set))
+
+
+def chosen_scenario(args: argparse.Namespace, methods: Sequence["Method"] = ()) -> "Scenario":
+    """The scenario of --scenario, or else that of the first run among `methods`, with --set applied."""
+    runs = {method.group or method.name: method.trained_in for method in methods if method.trained_in}
+    if args.scenario or not runs:
+        return _with_set(args.scenario or "default", args)
+    name, scenario = next(iter(runs.items()))
+    _log.info("Using the scenario of %s (%s); --scenario chooses another.", name, _brief(scenario))
+    for other, own in runs.items():
+        if keys := own.differences(scenario):
+            _log.warning("%s was trained in another scenario: it differs in %s", other, ", ".join(keys))
+    return _with_set(scenario, args)
+
+
+def _brief(scenario: "Scenario") -> str:
+    from farenv import Scenario
+    from train.studies.summary import place_text
+
+    return place_text({key: getattr(scenario, key) for key in scenario.differences(Scenario())}) or "default"
 
 
 def stored_draws(path: str, args: argparse.Namespace) -> tuple["Scenario", "Draws"]:
     """A draws file, under its own scenario or that of --scenario, with --set applied."""
-    from farenv import InputError, load_draws, load_scenario
+    from farenv import load_draws
     from farenv.files.documents import naming
-    from farenv.files.scenarios import parse_settings
-    from farenv.model.scenario import SAMPLING_KEYS
+    from train.studies.plans import check_drawn
 
     stored, draws = load_draws(path)
-    scenario = load_scenario(args.scenario or stored, **parse_settings(args.set))
+    scenario = _with_set(args.scenario or stored, args)
     with naming(path):
-        for key in scenario.differences(stored, SAMPLING_KEYS):
-            raise InputError(f"{key} shapes the draws, and these are already drawn; set it in `farenv draw`")
-        draws.check(scenario)
+        check_drawn(scenario, stored, draws)
     return scenario, draws
+
+
+def count_or_file(text: str) -> int | str:
+    """The argparse type of a number of draws or a draws file."""
+    try:
+        float(text)
+    except ValueError:
+        return text
+    return count(text)
+
+
+def chosen_draws(args: argparse.Namespace, methods: Sequence["Method"]) -> tuple["Scenario", "int | Draws"]:
+    """The scenario, and the draws of the file `args.draws` or else that number."""
+    if isinstance(args.draws, str):
+        return stored_draws(args.draws, args)
+    return chosen_scenario(args, methods), args.draws

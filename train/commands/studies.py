@@ -4,37 +4,70 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from train.commands.flags import add_command, add_methods, chosen_scenario, count, method_names, stored_draws
+from train.commands.flags import (
+    SETTINGS,
+    add_command,
+    add_methods,
+    chosen_draws,
+    chosen_scenario,
+    count,
+    count_or_file,
+    method_names,
+    method_settings,
+)
 
 if TYPE_CHECKING:
+    from train.studies.folders import OutputFolder
     from train.studies.results import Study
 
-_SHARED = ("scenario", "set", "seed", "effort", "jobs")
+_STUDY = ("scenario", "set", *SETTINGS, "against", "jobs")
+
+
+def _add_draws(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--draws",
+        type=count_or_file,
+        default=32,
+        metavar="N|FILE",
+        help="test draws, or a draws file (default: 32)",
+    )
 
 
 def register(commands: Any) -> None:
     """Add the commands."""
-    parser = add_command(commands, "compare", compare, *_SHARED, "steps")
+    parser = add_command(commands, "compare", compare, *_STUDY)
     parser.add_argument(
-        "runs", nargs="*", metavar="RUN", help="run folders or methods to add to the comparison"
+        "runs",
+        nargs="*",
+        metavar="RUN",
+        help="runs, designs files or other methods to add; the first run's scenario is the default",
     )
-    add_methods(parser, "fixed, random, paper, sca, gradient, policy, fast")
-    parser.add_argument(
-        "--draws", default="32", metavar="N|FILE", help="test draws, or a draws file (default: 32)"
+    add_methods(
+        parser,
+        "fixed, random, paper, sca, gradient, policy, fast; "
+        "for moving users hold, greedy, gradient, policy, plan, chase",
     )
+    _add_draws(parser)
     parser.add_argument("--out", metavar="FOLDER", help="default: results/compare-N")
 
-    parser = add_command(commands, "sweep", sweep, *_SHARED, "steps", "scheduler")
+    parser = add_command(commands, "sweep", sweep, *_STUDY, "scheduler")
     parser.add_argument(
-        "--vary", action="append", required=True, metavar="KEY=A,B,C", help="repeat it for a grid"
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=A,B,C",
+        help='a list, or FIRST:STEP:LAST as in max_power_dbm=0:5:20 or "bandwidth_hz=5:5:20 MHz"; '
+        "repeat it for a grid",
     )
     add_methods(parser, "fast")
-    parser.add_argument("--draws", type=count, default=32, help="at each point (default: 32)")
+    _add_draws(parser)
     parser.add_argument(
         "--out", metavar="FOLDER", help="default: results/sweep-KEY; the same command resumes there"
     )
 
-    parser = add_command(commands, "figures", figures, *_SHARED, "scheduler", "quick")
+    parser = add_command(
+        commands, "figures", figures, "scenario", "set", "seed", "effort", "jobs", "scheduler", "quick"
+    )
     add_methods(parser, "fast; the first one decides the claims")
     parser.add_argument(
         "--policy",
@@ -74,67 +107,66 @@ def register(commands: Any) -> None:
     parser.add_argument("--out", metavar="FOLDER", help="default: results/bench-N")
 
 
-def _options(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in ("seed", "effort", "jobs", "command")}
-
-
-def _finish(study: "Study", out: Path | str) -> int:
-    print(f"{study}\n\nReport: {Path(out) / 'report.html'}")
+def _finish(study: "Study", out: "OutputFolder") -> int:
+    print(f"{study}\n\nReport: {out.path / 'report.html'}")
     return int(any(point.errors for point in study.points))
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    return method_settings(args) | {name: getattr(args, name) for name in ("against", "jobs", "command")}
 
 
 def compare(args: argparse.Namespace) -> int:
     """Compare methods and runs on the same draws."""
-    from train.studies import folders, running
+    from train.methods import Settings, find_methods
+    from train.studies import running
+    from train.studies.folders import OutputFolder
 
-    if args.draws.lstrip("-").isdecimal():
-        scenario, draws = chosen_scenario(args), int(args.draws)
-    else:
-        scenario, draws = stored_draws(args.draws, args)  # type: ignore[assignment]
-    methods = dict.fromkeys([*args.runs, *(method_names(args) or running.DEFAULT_METHODS)])
-    out = args.out or folders.unused_folder("results", "compare")
-    return _finish(
-        running.compare(list(methods), scenario, draws, steps=args.steps, out=out, **_options(args)), out
+    names, settings = (
+        list(dict.fromkeys([*args.runs, *method_names(args)])),
+        Settings(**method_settings(args)),
     )
+    methods = find_methods(names, settings) if names else []
+    scenario, draws = chosen_draws(args, methods)
+    defaults = (
+        [] if args.method else [name for name in running.default_methods(scenario) if name not in names]
+    )
+    with OutputFolder(args.out, "compare") as out:
+        return _finish(
+            running.compare([*methods, *defaults], scenario, draws, out=out, **_options(args)), out
+        )
 
 
 def sweep(args: argparse.Namespace) -> int:
     """Compare methods while scenario keys vary."""
     from farenv.files.documents import canonical_mapping
-    from farenv.files.scenarios import split_setting, split_values
+    from farenv.files.scenarios import split_setting
+    from train.methods import Settings, find_methods
     from train.studies import running
+    from train.studies.folders import OutputFolder
 
-    vary = canonical_mapping((key, split_values(text)) for key, text in map(split_setting, args.vary))
-    out, methods = args.out or Path("results", "-".join(["sweep", *vary])), method_names(args) or ["fast"]
-    study = running.sweep(
-        vary,
-        methods,
-        chosen_scenario(args),
-        args.draws,
-        steps=args.steps,
-        out=out,
-        scheduler=args.scheduler,
-        **_options(args),
-    )
-    return _finish(study, out)
+    vary = canonical_mapping(map(split_setting, args.vary))
+    methods = find_methods(method_names(args) or ["fast"], Settings(**method_settings(args)))
+    scenario, draws = chosen_draws(args, methods)
+    with OutputFolder(args.out, "-".join(["sweep", *vary]), resumes=True) as out:
+        study = running.sweep(
+            vary, methods, scenario, draws, out=out, scheduler=args.scheduler, **_options(args)
+        )
+        return _finish(study, out)
 
 
 def figures(args: argparse.Namespace) -> int:
     """Remake the paper's figures, and check its claims."""
     from train.paper.figure_set import make_figures
+    from train.studies.folders import OutputFolder
 
     methods = [*(method_names(args) or ["fast"]), *([args.policy] if args.policy else [])]
-    out = Path(args.out or Path("results", "figures-quick" if args.quick else "figures"))
-    claims, failed = make_figures(
-        chosen_scenario(args),
-        methods,
-        out,
-        quick=args.quick,
-        draws=args.draws,
-        scheduler=args.scheduler,
-        **_options(args),
-    )
-    print(f"{claims.text()}\n\nReport: {out / 'report.html'}")
+    options = ("quick", "draws", "seed", "effort", "jobs", "scheduler", "command")
+    with OutputFolder(args.out, "figures-quick" if args.quick else "figures", resumes=True) as out:
+        claims, failed = make_figures(
+            chosen_scenario(args), methods, out, **{name: getattr(args, name) for name in options}
+        )
+    print(f"{claims.text()}\n\nReport: {out.path / 'report.html'}")
     return int(failed)
 
 
@@ -156,11 +188,11 @@ def bench(args: argparse.Namespace) -> None:
     """Measure speed, quality and memory, side by side with other optimisers."""
     from train.bench.request import Request
     from train.bench.suite import run_suite
-    from train.studies.folders import unused_folder
+    from train.studies.folders import OutputFolder
 
-    out = Path(args.out or unused_folder("results", "bench"))
     request = Request(args.quick, args.seed, args.jobs, args.reference, args.power_optima, method_names(args))
-    for section in run_suite(request, args.part, out, args.command):
-        if section.table is not None:
-            print(f"{section.title}\n\n{section.table.text()}\n", flush=True)
-    print(f"Report: {out / 'report.html'}")
+    with OutputFolder(args.out, "bench") as out:
+        for section in run_suite(request, args.part, out, args.command):
+            if section.table is not None:
+                print(f"{section.title}\n\n{section.table.text()}\n", flush=True)
+    print(f"Report: {out.path / 'report.html'}")

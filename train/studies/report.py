@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from farenv.files.documents import write_atomically
 from farenv.model.scenario import Scenario
-from train.studies.plots import comparison_figure, image_bytes, study_curves, styled, sweep_figure
-from train.studies.results import STUDY_FILE, Study
-from train.studies.summary import summary_table
+from train.studies.plots import image_bytes
+from train.studies.results import Study
+from train.studies.style import key_quantity, styled
+from train.studies.summary import value_cells
 from train.studies.tables import Table, csv_text, value_text
 
 
@@ -63,41 +64,52 @@ def write_page(
         title=title,
         command=facts["command"],
         sections=[*sections, *closing],
+        width=lambda png: int.from_bytes(png[16:20]) // 2,  # half of its pixels, from the PNG's header
         encode=lambda content: base64.b64encode(content).decode(),
     )
     write_atomically(folder / "report.html", page)
 
 
 def per_draw_rows(study: Study) -> list[dict[str, Any]]:
-    """One row for each point, method and draw."""
+    """One row for each point, method and draw; means over seeds are left out, as their members are there."""
+    outcomes = [
+        (point, name, outcome)
+        for point in study.points
+        for name, outcome in point.outcomes.items()
+        if outcome.ee_by_seed_mbit_per_j is None
+    ]
+    measures = dict.fromkeys(key for *_, outcome in outcomes for key in outcome.measures)
     return [
-        {key: value_text(v) if isinstance(v, list) else v for key, v in point.values.items()}
+        value_cells(point)
         | {
             "method": name,
             "draw": draw,
             "ee_mbit_per_j": ee,
             "feasible": int(outcome.feasible[draw]),
             "seconds": float(outcome.seconds[draw]),
+            "status": outcome.status[draw] if outcome.status else "",
+            **{
+                key: float(outcome.measures[key][draw]) if key in outcome.measures else "" for key in measures
+            },
         }
-        for point in study.points
-        for name, outcome in point.outcomes.items()
+        for point, name, outcome in outcomes
         for draw, ee in enumerate(outcome.ee_mbit_per_j.tolist())
     ]
 
 
 def write_study(folder: Path, study: Study, style: str | None = None) -> None:
-    """Write all files of a comparison or a sweep."""
-    study.save(folder / STUDY_FILE)
-    name, table = "sweep" if study.varied else "comparison", summary_table(study.methods, study.points)
+    """Write the tables, figures and page of a comparison or a sweep, in a matplotlib `style` if given."""
+    name, table = "sweep" if study.varied else "comparison", study.table()
+    with styled(style):  # saving reads the style too
+        figures = {(name, "Figure"): study.plot(style=style)}
+        if study.varied and len(study.methods) > 1:
+            figures["ratio", f"Ratio to {study.reference}"] = study.plot(relative=True, style=style)
+        pictures = [Section(title, png=write_figure(folder, stem, f)) for (stem, title), f in figures.items()]
     write_table(folder, name, table, study.rows())
     write_atomically(folder / "draws.csv", csv_text(per_draw_rows(study)))
-    with styled(style):
-        figure = (
-            sweep_figure({"": study_curves(study)}, study.varied[0])
-            if study.varied
-            else comparison_figure(study)
-        )
-        png = write_figure(folder, name, figure)
-    title = f"EE against {', '.join(study.varied)}" if study.varied else "Methods side by side"
-    sections = [Section("Results", table), Section("Figure", png=png)]
+    if pairs := study.pairs():
+        write_atomically(folder / "pairs.csv", csv_text(pairs))
+    varied = ", ".join(key_quantity(key)[0] for key in study.varied)
+    title = f"EE against {varied}" if varied else "Methods side by side"
+    sections = [Section("Results", table), *pictures]
     write_page(folder, title, sections, study.points[0].scenario, study.provenance, study.varied)

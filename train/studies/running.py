@@ -3,121 +3,60 @@
 import itertools
 import logging
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-import numpy as np
-
-from classical.bound import infeasibility_reason, provably_infeasible, upper_bound_mbit_per_j
-from farenv.cache import content_key
 from farenv.errors import InputError
 from farenv.files.documents import PathLike, canonical_mapping, naming
-from farenv.files.scenarios import ScenarioLike, load_scenario
+from farenv.files.scenarios import (
+    ScenarioLike,
+    keys_left_behind,
+    load_scenario,
+    warn_of_idle_keys,
+    warn_of_keys_left_behind,
+)
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_count, sample_draws
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
-from farenv.parallel import count_jobs
-from train.methods import Method, MethodLike, Settings, find_method, find_methods
-from train.studies.folders import STORE, claim_folder
-from train.studies.points import Outcome, Point
+from train.methods import MethodLike, Methods, Settings, find_method, find_methods
+from train.studies.axes import MAX_POINTS, axis_values
+from train.studies.plans import Plan, plan_point, request_key, run_plans, run_study, warn_if_impossible
 from train.studies.provenance import provenance
 from train.studies.results import Study
-from train.studies.tables import value_text
-from train.studies.tasks import Failure, Task, run_tasks
+from train.studies.solutions import Solution
+from train.studies.tasks import Failure, Result, Task, run_tasks
 
+__all__ = ["Plan", "plan_point", "request_key", "run_plans", "run_study", "warn_if_impossible"]
 DEFAULT_METHODS = ("fixed", "random", "paper", "sca", "gradient", "policy", "fast")
-MAX_POINTS = 10_000
-Methods = Iterable[MethodLike] | Mapping[str, MethodLike]
+TRACKING_METHODS = ("hold", "greedy", "gradient", "policy", "plan", "chase")
 _log = logging.getLogger(__name__)
 
 
-class Plan(NamedTuple):
-    """One point before it is solved."""
-
-    values: dict[str, Any]
-    scenario: Scenario
-    draws: Draws
-    methods: Sequence[Method]
+def default_methods(scenario: Scenario) -> tuple[str, ...]:
+    """The methods of a comparison that names none."""
+    return TRACKING_METHODS if scenario.has_motion else DEFAULT_METHODS
 
 
-def plan_point(
-    base: Scenario, changes: Mapping[str, Any], count: int, seed: int, methods: Sequence[Method]
-) -> Plan:
-    """The point at which `base` takes these values, on the seed's first `count` test draws."""
-    with naming(", ".join(f"{key}={value_text(value)}" for key, value in changes.items())):
-        scenario = base.replace(**changes)
-    stored = scenario.to_dict()
-    values = {key: stored.get(key, getattr(scenario, key)) for key in changes}
-    return Plan(values, scenario, sample_draws(scenario, count, seed), methods)
+def designs_or_raise(result: Result) -> Any:
+    """The designs or tracks of a task that must not fail."""
+    if isinstance(result, Failure):
+        raise RuntimeError(result.details) if result.details else InputError(result.message)
+    return result
 
 
-def warn_if_impossible(scenario: Scenario, draws: Draws, place: str = "") -> None:
-    """Say before any work that rate floors provably cannot be met."""
-    if reason := infeasibility_reason(scenario, draws):
-        _log.warning("%s%s", place, reason)
-
-
-def run_plans(
-    plans: Sequence[Plan], jobs: int | None, store: Path | None, scheduler: str | None = None
-) -> list[Point]:
-    """Solve and score every method at every point."""
-    tasks = [Task(plan.scenario, plan.draws, method) for plan in plans for method in plan.methods]
-    results, points = iter(run_tasks(tasks, jobs, store, scheduler)), []
-    for values, scenario, draws, methods in plans:
-        proven = provably_infeasible(scenario, draws)
-        point = Point(
-            values, scenario, np.where(proven, 0.0, upper_bound_mbit_per_j(scenario, draws)), proven
-        )
-        for method, result in zip(methods, results, strict=False):
-            if isinstance(result, Failure):
-                point.errors[method.name] = result.message
-                _log.error(
-                    "%s failed at %s: %s",
-                    method.name,
-                    values or "this scenario",
-                    result.details or result.message,
-                )
-            else:
-                point.outcomes[method.name] = Outcome.of(scenario, draws, result)
-        points.append(point)
-    return points
-
-
-def request_key(plans: Iterable[Plan]) -> str | None:
-    """Stands for all that affects these points; None if a method's results cannot be vouched for."""
-    parts = [
-        (p.values, p.scenario, p.draws.fingerprint(), [(m.name, m.key) for m in p.methods]) for p in plans
-    ]
-    return content_key(parts) if all(key for part in parts for _, key in part[3]) else None
-
-
-def run_study(
-    plans: Sequence[Plan],
-    facts: dict[str, Any],
-    jobs: int | None,
-    out: PathLike | None,
-    scheduler: str | None = None,
-    store: Path | None = None,
-) -> Study:
-    """Run the plans and, with `out`, keep the work and write the reports there."""
-    count_jobs(jobs)
-    folder = None if out is None else claim_folder(out, request_key(plans))
-    for plan in plans:
-        place = "".join(f"{key}={value_text(value)}: " for key, value in plan.values.items())
-        warn_if_impossible(plan.scenario, plan.draws, place)
-    points = run_plans(plans, jobs, store or (folder and folder / STORE), scheduler)
-    study = Study([method.name for method in plans[0].methods], points, facts)
-    if folder is not None:
-        from train.studies.report import write_study
-
-        write_study(folder, study)
-    return study
+def _call_text(
+    function: str, leading: list[object], draws: int | Draws, settings: Settings, against: str | None
+) -> str:
+    """The call that makes a study again, for its report."""
+    words = [*map(str, leading), "scenario", "draws" if isinstance(draws, Draws) else str(draws)]
+    given, defaults = vars(settings) | {"against": against}, vars(Settings()) | {"against": None}
+    words += [f"{key}={value!r}" for key, value in given.items() if key == "seed" or value != defaults[key]]
+    return f"train.{function}({', '.join(words)})"
 
 
 def solve(
-    scenario: Scenario,
+    scenario: ScenarioLike,
     draws: Draws,
     method: MethodLike = "sca",
     start: Designs | None = None,
@@ -125,25 +64,48 @@ def solve(
     seed: int = 0,
     effort: str = "default",
     steps: int = 32,
+    rollouts: int = 1,
+    held: Iterable[str] = (),
+    port_spacing: float | str | None = None,
     jobs: int | None = None,
-) -> Designs:
-    """The designs of a named method or a callable, solved on `jobs` cores (None: all)."""
-    found = find_method(method, Settings(seed, effort, steps))
-    draws.check(scenario)
-    found.check(scenario)
+) -> Solution:
+    """Solve each draw with one method.
+
+    Args:
+        scenario: A scenario, its name or its file.
+        draws: The true channels. If the scenario has estimation errors, the method sees their estimate.
+        method: A name such as "fast", "policy+sca" or "fast@hold=bs"; a run folder, policy file or SB3 zip;
+            a function of (scenario, draws) or of an observation; a policy or an SB3 model.
+        start: Designs to start from.
+        seed: Of the methods that use chance.
+        effort: Of the searches: "low", "default" or "high".
+        steps: Steps of `gradient`, and layouts of `random`.
+        rollouts: Episodes of a policy or of `gradient` on each draw, from different starts; the best counts.
+        held: Groups that stay where they start: "users", "relay-in", "relay-out", "relay", "bs", "regions".
+        port_spacing: Of `selection`, in metres or as "0.25 wavelengths"; by default half a wavelength.
+        jobs: Cores to use; by default all.
+
+    Returns:
+        `farenv.Designs`, or `farenv.Tracks` if the users move or the method is one that tracks.
+    """
+    settings = Settings(
+        seed=seed, effort=effort, steps=steps, rollouts=rollouts, held=held, port_spacing=port_spacing
+    )
+    resolved = load_scenario(scenario)
+    found = find_method(method, settings).suited_to(resolved)
+    draws.check(resolved)
+    found.check(resolved)
     if start is not None:
         if not found.takes_start:
             raise InputError(f"{found.name!r} takes no starting design")
-        starting_designs(scenario, draws, start)
-    warn_if_impossible(scenario, draws)
-    return designs_or_raise(run_tasks([Task(scenario, draws, found, start)], jobs, label=found.name)[0])
-
-
-def designs_or_raise(result: Designs | Failure) -> Designs:
-    """The designs of a task that must not fail."""
-    if isinstance(result, Failure):
-        raise RuntimeError(result.details) if result.details else InputError(result.message)
-    return result
+        starting_designs(resolved, draws, start)
+    warn_if_impossible(resolved, draws)
+    if caveat := found.caveat(resolved):
+        _log.warning("%s: %s", found.name, caveat)
+    solution: Solution = designs_or_raise(
+        run_tasks([Task(resolved, draws, found, start)], jobs, label=found.name)[0]
+    )
+    return solution
 
 
 def compare(
@@ -154,39 +116,64 @@ def compare(
     seed: int = 0,
     effort: str = "default",
     steps: int = 32,
+    rollouts: int = 1,
+    held: Iterable[str] = (),
+    port_spacing: float | str | None = None,
+    against: str | None = None,
     jobs: int | None = None,
     out: PathLike | None = None,
     command: str | None = None,
 ) -> Study:
-    """Run methods on the same draws: the given ones, or that many from the seed's test stream.
+    """Run methods on the same draws.
 
-    With `out` it writes the tables, the figure and the HTML report there; `command` is what the
-    report gives as the way to make it again.
+    Args:
+        methods: What `solve` takes, and files of designs or tracks; a mapping gives the names. With moving
+            users the default is hold, greedy, gradient, policy, plan and chase.
+        scenario: A scenario, its name or its file.
+        draws: The draws, or how many to take from the seed's test stream.
+        seed: Of the draws, and of the methods that use chance.
+        effort: As in `solve`.
+        steps: As in `solve`.
+        rollouts: As in `solve`. The figure then has a curve over fewer rollouts.
+        held: As in `solve`.
+        port_spacing: As in `solve`.
+        against: The method that differences and ratios refer to; by default `hold`, `sca` or the first.
+        jobs: Cores to use; by default all.
+        out: A folder for the tables, the figure and the HTML report.
+        command: What the report gives as the way to make it again.
+
+    Returns:
+        The study, with one point. A method that fails is recorded in that point's `errors`.
     """
-    found, resolved = find_methods(methods, Settings(seed, effort, steps)), load_scenario(scenario)
-    names, given = [method.name for method in found], "draws" if isinstance(draws, Draws) else draws
-    call = f"train.compare({names}, scenario, {given}, {seed=}, {effort=}, {steps=})"
+    settings = Settings(
+        seed=seed, effort=effort, steps=steps, rollouts=rollouts, held=held, port_spacing=port_spacing
+    )
+    resolved = load_scenario(scenario)
+    found = find_methods(default_methods(resolved) if methods is DEFAULT_METHODS else methods, settings)
+    command = command or _call_text("compare", [[method.name for method in found]], draws, settings, against)
     draws = draws if isinstance(draws, Draws) else sample_draws(resolved, draws, seed)
     draws.check(resolved)
     for method in found:
         method.check(resolved)
-    return run_study(
-        [Plan({}, resolved, draws, found)],
-        provenance(command or call, seed=seed, draws=len(draws)),
-        jobs,
-        out,
-    )
+        if method.stored:  # a file that does not belong to the draws is a mistake, not a failed method
+            method(resolved, draws)
+    facts = provenance(command, seed=settings.seed, draws=len(draws))
+    return run_study([Plan({}, resolved, draws, found)], facts, jobs, out, against=against)
 
 
 def sweep(
     vary: Mapping[str, Iterable[Any]],
     methods: Methods = ("fast",),
     scenario: ScenarioLike = "default",
-    draws: int = 32,
+    draws: int | Draws = 32,
     *,
     seed: int = 0,
     effort: str = "default",
     steps: int = 32,
+    rollouts: int = 1,
+    held: Iterable[str] = (),
+    port_spacing: float | str | None = None,
+    against: str | None = None,
     jobs: int | None = None,
     out: PathLike | None = None,
     scheduler: str | None = None,
@@ -194,17 +181,49 @@ def sweep(
 ) -> Study:
     """Compare methods at every combination of the values in `vary`, on paired draws.
 
-    With `out`, finished work is stored as it completes and a repeated call resumes. A method that
-    fails at a point is recorded in that point's `errors`. `scheduler` is a Dask scheduler's address.
+    Args:
+        vary: For each scenario key its values, or text such as "0:5:20". The first key is the abscissa.
+        methods: As in `compare`.
+        scenario: What the keys that are not varied come from.
+        draws: How many to take from the seed's test stream at each point; or the draws for all points, and
+            then no key that shapes draws can vary.
+        seed: As in `compare`.
+        effort: As in `solve`.
+        steps: As in `solve`.
+        rollouts: As in `solve`.
+        held: As in `solve`.
+        port_spacing: As in `solve`.
+        against: As in `compare`.
+        jobs: Cores to use; by default all.
+        out: A folder for the reports. Work is stored there as it completes, and a repeated call resumes.
+        scheduler: The address of a Dask scheduler, to solve on its cluster.
+        command: As in `compare`.
+
+    Returns:
+        The study. A method that fails at a point is recorded in that point's `errors`.
     """
-    found, base = find_methods(methods, Settings(seed, effort, steps)), load_scenario(scenario)
-    axes = {key: list(values) for key, values in canonical_mapping(vary.items()).items()}
+    settings = Settings(
+        seed=seed, effort=effort, steps=steps, rollouts=rollouts, held=held, port_spacing=port_spacing
+    )
+    found, base, axes = find_methods(methods, settings), load_scenario(scenario), {}
+    for key, values in canonical_mapping(vary.items()).items():
+        with naming(key):
+            axes[key] = axis_values(values)
     count = math.prod(map(len, axes.values())) if axes else 0
     if not 0 < count <= MAX_POINTS:
         raise InputError(f"a sweep needs 1 to {MAX_POINTS:,} points, but the varied values give {count:,}")
     plans = []
     for values in itertools.product(*axes.values()):
-        plans.append(plan_point(base, dict(zip(axes, values, strict=True)), draws, seed, found))
-        check_count(plans[-1].scenario, draws * count, "the number of draws over all points")
-    call = f"train.sweep({axes}, {[m.name for m in found]}, scenario, {draws}, {seed=}, {effort=}, {steps=})"
-    return run_study(plans, provenance(command or call, seed=seed, draws=draws), jobs, out, scheduler)
+        plans.append(plan := plan_point(base, dict(zip(axes, values, strict=True)), draws, seed, found))
+        if not isinstance(draws, Draws):
+            check_count(plan.scenario, len(plan.draws) * count, "the number of draws over all points")
+    # Said once, for the point that leaves most behind.
+    warn_of_keys_left_behind(
+        base, max((plan.values for plan in plans), key=lambda v: len(keys_left_behind(base, v)))
+    )
+    warn_of_idle_keys(max((plan.scenario for plan in plans), key=lambda each: each.has_paths), axes)
+    command = command or _call_text(
+        "sweep", [axes, [method.name for method in found]], draws, settings, against
+    )
+    facts = provenance(command, seed=settings.seed, draws=len(plans[0].draws))
+    return run_study(plans, facts, jobs, out, scheduler, against=against)

@@ -1,4 +1,7 @@
-"""Means and ratios over paired draws, with 95% intervals."""
+"""Means, differences and ratios over paired draws, with 95% intervals.
+
+A sample is [D], one value for each draw, or [S, D] for a method that was trained with S seeds.
+"""
 
 import math
 from typing import NamedTuple
@@ -25,6 +28,11 @@ class Estimate(NamedTuple):
         """The interval's upper end."""
         return self.value + self.margin
 
+    @property
+    def excludes_zero(self) -> bool:
+        """Whether there is an interval, and 0 lies outside it."""
+        return abs(self.value) > self.margin
+
     def text(self, form: str = ".2f") -> str:
         """Such as "44.10 ± 0.85"."""
         if math.isnan(self.value):
@@ -37,14 +45,39 @@ class Estimate(NamedTuple):
 NO_ESTIMATE = Estimate(math.nan, math.nan)
 
 
+def _mean_of_sum(*samples: Array) -> Estimate:
+    """The mean of a sum of samples on the same draws, each with seeds of its own.
+
+    Its variance is that of the draws' means over D, and for each sample the variance between seeds over S,
+    where that is (the variance of the seeds' means) - (the residual variance) / D, and at least 0.
+    Satterthwaite's formula gives the degrees of freedom; without seeds this is Student's interval.
+    """
+    tables = [np.atleast_2d(sample) for sample in samples]
+    by_draw = np.sum([table.mean(axis=0) for table in tables], axis=0)
+    value, draws = float(by_draw.mean()), len(by_draw)
+    if draws < 2:
+        return Estimate(value, math.nan)
+    variance = by_draw.var(ddof=1) / draws
+    squares = variance**2 / (draws - 1)
+    for table in (table for table in tables if len(table) > 1):
+        seeds, by_seed = len(table), table.mean(axis=1)
+        residuals = table - by_seed[:, None] - table.mean(axis=0) + table.mean()
+        between = by_seed.var(ddof=1) / seeds
+        counted_twice = np.sum(residuals**2) / ((seeds - 1) * (draws - 1) * seeds * draws)
+        variance += max(between - counted_twice, 0.0)
+        squares += between**2 / (seeds - 1)
+    freedom = max(variance**2 / squares, 1.0) if squares > 0 else draws - 1
+    return Estimate(value, float(stdtrit(freedom, 0.975) * math.sqrt(variance)))
+
+
 def mean_of(values: Array) -> Estimate:
-    """The mean, with Student's t interval."""
-    count = len(values)
-    if count < 2:
-        return Estimate(float(values[0]), math.nan)
-    return Estimate(
-        float(np.mean(values)), float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(count))
-    )
+    """The mean of a sample, with an interval that covers its draws and its seeds."""
+    return _mean_of_sum(values)
+
+
+def difference_of(values: Array, reference: Array) -> Estimate:
+    """mean(values) - mean(reference) on the same draws, with the paired interval."""
+    return Estimate(0.0, 0.0) if values is reference else _mean_of_sum(values, -reference)
 
 
 def ratio_of(values: Array, reference: Array) -> Estimate:
@@ -56,4 +89,5 @@ def ratio_of(values: Array, reference: Array) -> Estimate:
     if not scale > 0:
         return NO_ESTIMATE
     ratio = float(np.mean(values)) / scale
-    return Estimate(ratio, mean_of(values - ratio * reference).margin / scale)
+    margin = difference_of(values, reference if values is reference else ratio * reference).margin
+    return Estimate(ratio, margin / scale)

@@ -167,6 +167,13 @@ def method_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     return styles
 
 
+def case_style(style: dict[str, Any], number: int, count: int) -> dict[str, Any]:
+    """A method's `style` with the dash and tint of case `number` of `count`, such as K = 4, 8 or 16."""
+    tint = 0.6 * number / count
+    colour = mpl.colors.to_hex([tint + (1 - tint) * part for part in mpl.colors.to_rgb(style["color"])])
+    return style | {"color": colour, "linestyle": _DASHES[number % len(_DASHES)]}
+
+
 def key_quantity(key: str) -> tuple[str, str]:
     """What a scenario key stands for, and its unit: ("power limit", "dBm") for `max_power_dbm`."""
     ending = next(filter(key.endswith, _UNITS), "")

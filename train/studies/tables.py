@@ -1,30 +1,26 @@
-"""Tables as text, LaTeX and CSV. Users' text stays text in each."""
+"""Tables as text, LaTeX, HTML and CSV. Users' text stays text in each."""
 
 import csv
+import html
 import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "\n": " ",
-}
+from train.studies.latex import latex_table
 
 
 @dataclass(frozen=True)
 class Table:
-    """Formatted cells. The first `labels` columns are text and the rest are figures."""
+    """Formatted cells.
+
+    Attributes:
+        header: The columns' titles.
+        rows: The cells of each row.
+        labels: How many columns, from the left, are text; the rest are figures.
+        notes: Sentences that go below.
+    """
 
     header: list[str]
     rows: list[list[str]]
@@ -48,19 +44,31 @@ class Table:
         )
 
     def latex(self) -> str:
-        """A `tabular` that needs no package."""
+        """LaTeX for `\\input`, with the notes. It needs no package, and fits the page."""
+        return latex_table(self.header, self.rows, self.labels, self.notes)
 
-        def line(cells: Sequence[str]) -> str:
-            return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+    def html(self) -> str:
+        """A `table` and its notes. Each cell names its column, so that a narrow page can stack the cells."""
 
-        longest = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        columns = "".join(
-            "p{0.3\\linewidth}" if n > 45 else "l" if i < self.labels else "r" for i, n in enumerate(longest)
+        def line(tag: str, cells: Sequence[str]) -> str:
+            parts = (
+                f'<{tag} class="{"label" if i < self.labels else "figure"}" '
+                f'data-column="{html.escape(title)}">'
+                f"{html.escape(cell)}</{tag}>"
+                for i, (title, cell) in enumerate(zip(self.header, cells, strict=True))
+            )
+            return f"<tr>{''.join(parts)}</tr>\n"
+
+        wide = len(self.header) > 3 or any(len(cell) > 45 for row in self.rows for cell in row)
+        body = "".join(line("td", row) for row in self.rows)
+        notes = "".join(f'<p class="note">{html.escape(note)}</p>\n' for note in self.notes)
+        return (
+            f'<div class="scroll"><table class="{"wide" if wide else "slim"}">\n'
+            f"<thead>{line('th', self.header)}</thead><tbody>\n{body}</tbody></table></div>\n{notes}"
         )
-        body = [line(self.header), r"\hline", *map(line, self.rows)]
-        return "\n".join(
-            [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *body, r"\hline", r"\end{tabular}", ""]
-        )
+
+    def _repr_html_(self) -> str:
+        return self.html()
 
 
 def _cell(value: Any) -> Any:

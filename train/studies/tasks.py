@@ -15,12 +15,12 @@ from tqdm import tqdm
 
 from farenv.cache import cache_folder, code_digest, content_key
 from farenv.errors import InputError
-from farenv.files.batches import load_designs, save_designs
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.parallel import count_jobs
 from train.methods import Method
+from train.studies.solutions import Solution, load_solution, save_solution
 
 _PACKAGES = ("farenv", "classical", "agents")
 
@@ -35,27 +35,29 @@ class Task(NamedTuple):
 
     def pieces(self) -> list["Task"]:
         """The task in the method's own portions."""
-        size = self.method.draws_a_task
+        method = self.method.suited_to(self.scenario)
+        size = method.draws_a_task
         parts = [slice(first, first + size) for first in range(0, len(self.draws), size)]
         return [
-            self._replace(draws=self.draws[rows], start=self.start and self.start[rows]) for rows in parts
+            Task(self.scenario, self.draws[rows], method, self.start and self.start[rows]) for rows in parts
         ]
 
     def file(self, store: Path | None) -> Path | None:
         """Where its result is kept: a name that stands for all that affects it."""
         if store is None or self.method.key is None or self.start is not None:
             return None
-        return store / f"{content_key(self.scenario, self.draws.fingerprint(), self.method.key)}.json"
+        key = content_key(self.scenario.to_dict(), self.draws.fingerprint(), self.method.key)
+        return store / f"{key}.{'npz' if self.method.tracks else 'json'}"
 
 
 class Failure(NamedTuple):
-    """Why a task gave no designs."""
+    """Why a task gave no result."""
 
     message: str
     details: str = ""  # the traceback, unless the cause is a user's mistake
 
 
-Result = Designs | Failure
+Result = Solution | Failure
 
 
 def _attempt(index: int, task: Task, code: str | None = None) -> tuple[int, Result]:
@@ -123,7 +125,7 @@ def run_tasks(
     scheduler: str | None = None,
     label: str = "solving",
 ) -> list[Result]:
-    """Each task's designs or failure. Pieces found in `store` are not solved again."""
+    """Each task's designs, tracks or failure. Pieces found in `store` are not solved again."""
     workers = count_jobs(jobs)
     groups = [task.pieces() for task in tasks]
     pieces = [piece for group in groups for piece in group]
@@ -132,27 +134,23 @@ def run_tasks(
     for index, (piece, file) in enumerate(zip(pieces, files, strict=True)):
         if file is not None:
             with suppress(InputError):  # missing or damaged: solve it again
-                results[index] = load_designs(file, piece.scenario, piece.draws)
+                results[index] = load_solution(file, piece.scenario, piece.draws)
     pending = {index: piece for index, piece in enumerate(pieces) if index not in results}
     arriving = _on_cores(pending, workers) if scheduler is None else _on_cluster(pending, scheduler)
     for index, result in tqdm(
         arriving, label, len(pieces), initial=len(results), unit="task", mininterval=1, disable=not pending
     ):
         results[index], piece, file = result, pieces[index], files[index]
-        if file is not None and isinstance(result, Designs):
-            save_designs(file, piece.scenario, piece.draws, result, method=piece.method.name, overwrite=True)
+        if file is not None and not isinstance(result, Failure):
+            save_solution(file, piece.scenario, piece.draws, result, method=piece.method.name, overwrite=True)
 
     ordered = iter(results[index] for index in range(len(pieces)))
     return [_joined([next(ordered) for _ in group]) for group in groups]
 
 
 def _joined(parts: list[Result]) -> Result:
-    designs = [part for part in parts if isinstance(part, Designs)]
-    return (
-        Designs.join(designs)
-        if len(designs) == len(parts)
-        else next(p for p in parts if isinstance(p, Failure))
-    )
+    failures = [part for part in parts if isinstance(part, Failure)]
+    return failures[0] if failures else type(parts[0]).join(parts)  # type: ignore[union-attr,arg-type]
 
 
 def shared_store() -> Path | None:

@@ -1,0 +1,106 @@
+"""Methods from a user's own work: optimisers, agents, runs, and files of designs."""
+
+import inspect
+import logging
+import zipfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import agents
+from farenv.cache import code_digest, content_key
+from farenv.errors import InputError
+from farenv.model.draws import MAX_DRAWS
+from farenv.plugins import call_beside, import_object
+from train.methods.built_ins import describe, policy_method
+from train.methods.method import Method
+from train.methods.settings import Settings
+from train.studies.solutions import load_solution
+
+_log = logging.getLogger(__name__)
+
+
+def _takes(signature: inspect.Signature, count: int) -> bool:
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
+def _optimiser(name: str, solver: Any, settings: Settings) -> Method:
+    parameters, version = inspect.signature(solver).parameters, getattr(solver, "version", None)
+    if settings.held and "held" not in parameters:
+        raise InputError(
+            f"{name!r} cannot hold antennas fixed: give it a parameter `held`, "
+            "the names of the design fields that must keep their starting values"
+        )
+    return Method(
+        name,
+        partial(solver, held=settings.held) if settings.held else solver,
+        None if version is None else content_key(name, version, settings.held, code_digest("farenv")),
+        times_itself=False,
+        takes_start="start" in parameters,
+        description=describe(held=settings.held),
+    )
+
+
+def object_method(thing: Any, settings: Settings, name: str = "") -> Method:
+    """The method of a policy, an SB3 model, a function of (scenario, draws), or one of an observation."""
+    if hasattr(thing, "fingerprint") and hasattr(thing, "check"):
+        return policy_method(name or getattr(thing, "algorithm", "policy"), thing, settings)
+    name = name or getattr(thing, "__name__", type(thing).__name__)
+    if hasattr(thing, "predict"):
+        return policy_method(name, agents.as_policy(thing), settings)
+    if callable(thing):
+        signature = inspect.signature(thing)
+        first = [*signature.parameters, ""][0]
+        # `act(observation, deterministic=True)` takes two arguments too, but needs only one.
+        if _takes(signature, 2) and (not _takes(signature, 1) or first in ("args", "scenario")):
+            return _optimiser(name, thing, settings)
+        if _takes(signature, 1):
+            return policy_method(name, agents.as_policy(thing), settings)
+    raise InputError(f"{name!r} is not a function of (scenario, draws), nor of an observation, nor a model")
+
+
+def code_method(name: str, settings: Settings) -> Method:
+    """The method `FILE.py:NAME` or `MODULE:NAME`."""
+    neighbours, thing = import_object(name)
+    method = object_method(thing, settings, name.rpartition(":")[2])
+    return replace(method, solver=partial(call_beside, neighbours, method.solver))
+
+
+def _is_sb3_zip(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "policy.pth" in archive.namelist()
+    except (zipfile.BadZipFile, OSError):
+        return path.suffix.lower() == ".zip"  # damaged: its loader says so
+
+
+def _is_policy_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        # A safetensors file opens with its header's length in 8 bytes, and then that JSON header.
+        return path.suffix.lower() == ".safetensors" or file.read(9)[4:] == b"\0\0\0\0{"
+
+
+def file_method(name: str, settings: Settings) -> Method:
+    """The method of a run folder, a policy file, an SB3 zip, or a file of designs or tracks."""
+    path = Path(name)
+    if path.is_dir() or _is_policy_file(path):
+        policy = agents.load_policy(path)
+        return replace(policy_method(name, policy, settings), trained_in=policy.scenario)
+    if _is_sb3_zip(path):
+        _log.warning("%s is opened by unpickling, which can run any code; use only zips that you trust", name)
+        return policy_method(name, agents.as_policy(path), settings)
+    if path.suffix == ".py":
+        raise InputError(f"name the function too, as in {name}:solve")
+    return Method(
+        name,
+        partial(load_solution, path),
+        draws_a_task=MAX_DRAWS,
+        in_workers=False,
+        stored=True,
+        description="read from the file and scored afresh",
+    )

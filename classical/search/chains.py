@@ -1,5 +1,7 @@
 """Setting up the chains of restarts for each draw."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from classical.search.restarts import run_chain
@@ -19,16 +21,16 @@ ROUGH = Precision(
     stiffening=3.0,
     round_length=300,
     max_rounds=6,
-    patience=30.0,
+    patience=10.0,
     margin=0.0,
     memory=6,
 )
-KNOBS = np.array([0.0, 3, 1, 0.25, 0.9])
+CROWDED_PATIENCE = 30.0  # with more users than streams, climbs creep along the floors
 
 
 def region_span_m(scenario: Scenario) -> float:
     """How far apart, along each axis, a random design may put the two regions."""
-    return float(KNOBS[4] * scenario.wavelength_m)
+    return 0.9 * scenario.wavelength_m
 
 
 def fits_float32(links: Links, draws: Draws) -> Array:
@@ -52,16 +54,21 @@ def fits_float32(links: Links, draws: Draws) -> Array:
 
 
 class Chains:
-    """Chains of restarts on some draws, at the lowest precision that serves each."""
+    """Chains of restarts on some draws, each at `dtypes[row]`: by default the lowest that serves it."""
 
-    def __init__(self, space: Space, draws: Draws) -> None:
+    def __init__(self, space: Space, draws: Draws, dtypes: Sequence[type] = ()) -> None:
         self._space, scenario = space, space.scenario
         self._draws = Links(scenario, len(draws), space.relay).load(draws)
-        self._dtypes = [np.float32 if fits else np.float64 for fits in fits_float32(self._draws, draws)]
+        self.dtypes = dtypes or [
+            np.float32 if fits else np.float64 for fits in fits_float32(self._draws, draws)
+        ]
         self._records = {}
-        for dtype in set(self._dtypes):
+        precision = (
+            ROUGH if scenario.num_users == min(scenario.sizes) else ROUGH._replace(patience=CROWDED_PATIENCE)
+        )
+        for dtype in set(self.dtypes):
             link = Links(scenario, None, space.relay, dtype)
-            self._records[dtype] = link, link.new_work(), space.new_climbs(None, ROUGH, dtype)
+            self._records[dtype] = link, link.new_work(), space.new_climbs(None, precision, dtype)
         # A relay antenna is re-placed three times as often as another: it matters more.
         ends = np.cumsum([USER_AT, *(2 * size for size in scenario.sizes)])
         antennas = np.concatenate(
@@ -74,7 +81,7 @@ class Chains:
         self, row: int, start: Array, evaluations: int, from_start: bool, rng: np.random.Generator
     ) -> tuple[float, Array]:
         """One chain on draw `row`: the merit of its best point, and that point with its multipliers."""
-        link, work, climbs = self._records[self._dtypes[row]]
+        link, work, climbs = self._records[self.dtypes[row]]
         link.fill_from(self._draws, row)
         climbs.clear()
         climbs["scale"] = self._space.scale
@@ -93,6 +100,5 @@ class Chains:
             evaluations,
             from_start,
             rng,
-            KNOBS,
         )
         return merit, best

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -17,18 +18,17 @@ from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
-from farenv.model.draws import Draws
+from farenv.model.draws import Draws, sample_draws
 from farenv.model.estimates import on_estimates
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
-from farenv.model.starts import starting_designs
+from farenv.model.starts import common_layout, starting_designs
 from farenv.parallel import count_jobs
 
 # (chains, evaluations of value and gradient in each): counted, not timed, so that a seed repeats.
-EFFORTS = {"low": (1, 1_500), "default": (1, 14_000), "high": (16, 200_000)}
+EFFORTS = {"low": (1, 3_000), "default": (1, 12_000), "high": (48, 50_000)}
 POLISH_EVALUATIONS = 3000  # only tight floors need so many
-_DRAWS_AT_ONCE = 32
 _SLIDE_PLACES = 17
 
 
@@ -59,15 +59,8 @@ class Searcher:
 
         With no evaluations there are no restarts: the start alone is climbed.
         """
-        self._solve_part(
-            draws[0], start[0], (1, min(budget[1], 1)), seed
-        )  # loads the compiled code off the clock
         workers = min(count_jobs(jobs), len(draws))
-        size = min(
-            math.ceil(len(draws) / workers),
-            max(_DRAWS_AT_ONCE * 16 // max(self.scenario.sizes) ** 2, 1),
-            _DRAWS_AT_ONCE,
-        )
+        size = min(math.ceil(len(draws) / workers), self.space.draws_at_once(budget[0]))
         parts = [slice(first, first + size) for first in range(0, len(draws), size)]
         with Parallel(workers, backend="threading") as threads:
             return Designs.join(
@@ -78,7 +71,11 @@ class Searcher:
         began, scenario, size = time.perf_counter(), self.scenario, self.space.size
         x = pack_designs(scenario, start)
         x = np.pad(x, ((0, 0), (0, size - x.shape[1])))
-        owners, points = self._explore(draws, x, budget, seed)
+        chains, paused = Chains(self.space, draws), time.perf_counter()
+        for dtype in set(chains.dtypes):
+            _load_compiled_code(dtype)
+        began += time.perf_counter() - paused
+        owners, points = self._explore(chains, draws, x, budget, seed)
         polish = LocalSearch(self.space, draws[owners], x[owners])
         polish.climbs["trial.multipliers"] = points[:, size:]
         found = polish.converge(_slid(polish, points[:, :size]), POLISH_EVALUATIONS)
@@ -89,9 +86,11 @@ class Searcher:
         designs = replace(designs, status=tuple(status.tolist()))
         return (no_worse_than(scenario, draws, start, designs) if self.relay == FAR else designs).timed(began)
 
-    def _explore(self, draws: Draws, x: Array, budget: tuple[int, int], seed: int) -> tuple[Array, Array]:
+    def _explore(
+        self, chains: Chains, draws: Draws, x: Array, budget: tuple[int, int], seed: int
+    ) -> tuple[Array, Array]:
         """Points worth polishing, [P, n + limits], and the row of the draw that each belongs to."""
-        chains, owners, points = Chains(self.space, draws), [], []
+        owners, points = [], []
         hopeless = provably_infeasible(self.scenario, draws) & (self.relay == FAR)
         for row, draw in enumerate(draws):
             if hopeless[row] or budget[1] == 0:  # one climb finds a design near the floors
@@ -102,6 +101,16 @@ class Searcher:
             owners += [row] * len(results)
             points += [point for _, point in results]
         return np.array(owners), np.array(points)
+
+
+@cache
+def _load_compiled_code(dtype: type) -> None:
+    """Call each compiled function once, so that no draw's time includes loading or compiling it."""
+    scenario = Scenario()
+    space, draw = Space(scenario), sample_draws(scenario, 1)
+    x = pack_designs(scenario, common_layout(scenario, 1))
+    Chains(space, draw, [dtype]).run(0, x[0], 0, True, draw.generator(0))
+    LocalSearch(space, draw, x).converge(x, 1)
 
 
 def _slid(search: LocalSearch, x: Array) -> Array:
@@ -128,7 +137,7 @@ def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
     chains, evaluations = EFFORTS[effort]
     if scenario.num_users == min(scenario.sizes):
         return chains, evaluations
-    return (chains // 2, evaluations) if effort == "high" else (chains, 4 * evaluations)
+    return max(chains // 4, 1), 4 * evaluations
 
 
 @on_estimates

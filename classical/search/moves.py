@@ -78,9 +78,8 @@ def disturb(
     size_m: float,
     span_m: float,
     rng: np.random.Generator,
-    knobs: Array,
 ) -> None:
-    """Re-place a few antennas (at indices from `movable`) or the regions, or swap a loud user with another.
+    """Re-place one or two of the `movable` antennas or the regions, or swap a loud user with another.
 
     `point` is a design vector of length `size`, followed by its multipliers.
     """
@@ -91,8 +90,8 @@ def disturb(
             loud = k if point[size + k] == 0 else loud
         for at in (link.power_at, size):
             point[at + loud], point[at + other] = point[at + other], point[at + loud]
-    elif rng.random() < knobs[0]:
+    elif rng.random() < 0.1:
         _place_regions(point, span_m, rng)
     else:
-        for _ in range(int(knobs[2]) + _pick(rng, int(knobs[1]))):
+        for _ in range(1 + int(rng.random() < 0.2)):
             _replace_antenna(link, point, movable[_pick(rng, len(movable))], size_m, rng)

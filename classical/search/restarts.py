@@ -13,7 +13,7 @@ from farenv.kernel.link import Link, Work
 from farenv.kernel.local import INFEASIBLE
 from farenv.model.arrays import Array
 
-FRESH_SHARE = 0.25  # of a chain, spent on random designs before it turns to its best one
+FRESH_SHARE = 0.15  # of a chain, spent on random designs before it turns to its best one
 _OVERTIME = 2000  # evaluations in each lane, while no climb has ended
 
 
@@ -30,7 +30,6 @@ def run_chain(
     evaluations: int,
     from_start: bool,
     rng: np.random.Generator,
-    knobs: Array,
 ) -> float:
     """One chain of about `evaluations`. Returns the merit of its best point.
 
@@ -57,11 +56,11 @@ def run_chain(
                 )
                 for i in range(len(best)):
                     best[i] = x[i] if i < size else multipliers[i - size]
-            fresh = turn <= knobs[3] * turns or len(movable) == 0
+            fresh = turn <= FRESH_SHARE * turns or len(movable) == 0
             for i in range(len(best)):
                 point[i] = 0.0 if fresh and i >= size else best[i]
             if not fresh:
-                disturb(link, point, size, movable, size_m, span_m, rng, knobs)
+                disturb(link, point, size, movable, size_m, span_m, rng)
             elif turn > 0 or own > 0 or not from_start:
                 scatter(link, point, size_m, span_m, rng)
             for i in range(size):

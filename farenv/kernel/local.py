@@ -31,7 +31,7 @@ _SCALE_WAVELENGTHS = {
     "relay_out_antennas_m": 0.1,
     "bs_antennas_m": 0.4,
 }
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE, _NUMBERS_AT_ONCE = 64, 2**22
 
 
 class Precision(NamedTuple):
@@ -120,6 +120,11 @@ class Space:
         """The lowest and highest values [B, n] for climbs that begin at x [B, n]."""
         return np.where(self.held, x, self.low), np.where(self.held, x, self.high)
 
+    def draws_at_once(self, climbs_each: int = 1) -> int:
+        """How many draws to take together: enough to fill the lanes, in bounded memory."""
+        side, paths = max(self.scenario.sizes), max(self.scenario.path_counts)
+        return max(min(_ROWS_AT_ONCE, _NUMBERS_AT_ONCE // (8 * side * (side + paths))) // climbs_each, 1)
+
     def trial_shapes(self, margin: float) -> dict[str, Any]:
         """The fields of a `Trial` record, for `Blocks`."""
         vectors = dict.fromkeys(("x", "low", "high", "gradient"), self.size)
@@ -201,7 +206,6 @@ def climb(
         Vectors [B, n], none worse than its start. Each depends on its own row alone.
     """
     space, parts = Space(scenario, relay, held), []
-    for first in range(0, len(x), _ROWS_AT_ONCE):
-        rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(x)))
+    for rows in np.array_split(np.arange(len(x)), math.ceil(len(x) / space.draws_at_once())):
         parts.append(LocalSearch(space, draws[rows % len(draws)], x[rows]).converge(x[rows], steps))
     return np.concatenate(parts)

@@ -3,13 +3,24 @@ import pytest
 
 import classical
 import farenv
+from classical.search import chains
+from classical.search.fast import Searcher
 from farenv.kernel.local import LocalSearch, Space
 from farenv.model.relays import RELAYS
-from tests.cases import REFERENCE, assert_same, finite_differences, mmse_scores, random_x, sized
+from farenv.model.scoring import broken_limits
+from tests.cases import EXTREME_SNR, REFERENCE, assert_same, finite_differences, mmse_scores, random_x, sized
 
 
 @pytest.mark.parametrize(
-    ("name", "share"), [("default", 0.975), ("high-power", 0.975), ("crowded", 0.95), ("tight-rate", 0.95)]
+    ("name", "share"),
+    [
+        ("default", 0.975),
+        ("high-power", 0.975),
+        ("crowded", 0.96),
+        ("tight-rate", 0.96),
+        ("multipath", 0.965),
+        ("rayleigh", 0.96),
+    ],
 )
 def test_share_of_the_best_known(name, share):
     scenario, draws = farenv.load_draws(REFERENCE / f"{name}.draws.json")
@@ -77,3 +88,48 @@ def test_fixed_and_random():
         farenv.score(scenario, draws, classical.solve_random(scenario, draws, steps=n)) for n in (2, 32)
     )
     assert many.feasible.all() and many.ee_mbit_per_j.mean() > few.ee_mbit_per_j.mean() + 3
+
+
+def counted_ee(scenario, draws, designs):
+    return farenv.score(scenario, draws, designs).counted_ee_mbit_per_j
+
+
+def test_at_very_high_snr_a_random_start_is_improved_by_the_search_itself():
+    draws = farenv.sample_draws(EXTREME_SNR, 12)
+    start = classical.solve_random(EXTREME_SNR, draws)
+    before = counted_ee(EXTREME_SNR, draws, start)
+    assert np.all(before > 0)
+    assert np.all(
+        counted_ee(EXTREME_SNR, draws, classical.solve_fast(EXTREME_SNR, draws, start, effort="low")) > before
+    )
+
+
+@pytest.mark.parametrize(("antennas", "size_m"), [(4, 0.15), (4, 0.17), (9, 0.3)])
+def test_restarts_explore_when_the_antennas_barely_fit(antennas, size_m):
+    scenario = sized(4, antennas, 4, 4, region_size_m=size_m)
+    draws = farenv.sample_draws(scenario, 8)
+    designs = classical.solve_fast(scenario, draws)
+    helped = classical.solve_fast(scenario, draws, classical.solve_random(scenario, draws))
+    assert not np.any(list(broken_limits(scenario, designs).values()))
+    ee = counted_ee(scenario, draws, designs).mean()
+    assert ee > 0.98 * counted_ee(scenario, draws, helped).mean()
+    start = farenv.starting_designs(scenario, draws)
+    one_climb = Searcher(scenario).solve(draws, start, (1, 0), 0, 1)
+    assert ee > 1.1 * counted_ee(scenario, draws, one_climb).mean()
+
+
+def test_floors_that_provably_cannot_be_met_get_no_restarts(monkeypatch):
+    scenario = farenv.Scenario(num_users=8, min_rate_bps=2e7)
+    draws = farenv.sample_draws(scenario, 2)
+    classical.solve_fast(farenv.Scenario(), farenv.sample_draws(farenv.Scenario(), 1), effort="low")
+    monkeypatch.setattr(chains, "run_chain", None)
+    designs = classical.solve_fast(scenario, draws, effort="high")
+    assert designs.status == ("infeasible",) * 2
+    assert farenv.score(scenario, draws, designs).broken == (("rate",),) * 2
+
+
+def test_the_best_powers_are_found_far_below_the_limit():
+    loose, near = (farenv.Scenario(bs_power_dbm=10, relay_power_dbm=0, max_power_dbm=p) for p in (80, 20))
+    draws = farenv.sample_draws(near, 8)
+    found = [counted_ee(s, draws, classical.solve_fast(s, draws, effort="low")).mean() for s in (loose, near)]
+    assert found[0] == pytest.approx(found[1], rel=0.02)

@@ -162,7 +162,7 @@ class Real(Value):
 def _scalar(like: Value, number: ir.Value) -> ir.Value:
     element = _vector(like.bits).element
     if isinstance(number.type, ir.IntType):
-        return like.builder.sitofp(number, element)
+        return (like.builder.uitofp if number.type.width == 1 else like.builder.sitofp)(number, element)
     return like.builder.fptrunc(number, element)
 
 

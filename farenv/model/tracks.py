@@ -193,7 +193,9 @@ def _score(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScores:
         name: at_start[name] | flags.reshape(shape).any(axis=1)
         for name, flags in broken_limits(scenario, designs).items()
     }
-    broken["relay_gains"] = np.reshape(["relay_gains" in names for names in blocks.broken], shape).any(axis=1)
+    broken["relay_gains"] = np.any(
+        np.reshape(["relay_gains" in names for names in blocks.broken], shape), axis=1
+    )
     broken["speed"] = distances_m.max(axis=(1, 2)) > reach_m(scenario) + TOLERANCE_M
     flags = np.stack(list(broken.values()), axis=-1)
 

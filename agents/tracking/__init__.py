@@ -1,0 +1,1 @@
+"""Agents for walking users: the linear control, the structured network, and their training."""

@@ -1,0 +1,1 @@
+"""Methods for walking users: `hold`, `greedy`, `plan` and `chase`."""

@@ -1,0 +1,115 @@
+"""The options of the tracking environment, and which number is which in its action and observation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from math import log, sqrt
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from farenv.env.layout import Layout
+from farenv.env.options import CHOICES, EnvOptions
+from farenv.errors import unknown
+from farenv.kernel.observing import LIMIT
+from farenv.kernel.packing import USER_AT, variable_slices
+from farenv.kernel.tracking_loops import decode
+from farenv.model.arrays import Array
+from farenv.model.designs import ANTENNA_FIELDS
+from farenv.model.motion import reach_m
+from farenv.model.scenario import Scenario
+
+DEAD_ZONE = 0.1
+POWER_MOVE = 2 * log(10)  # the change of ln p at an action of 1: 20 dB
+MOVE_UNIT_WAVELENGTHS = 1 / 32  # in which the observation shows moves
+LOOKAHEAD_BLOCKS = (0, 2, 5, 9, 15)
+# Each of these has one number for every entry of the action.
+MOVE_FEATURES = ("last_move", "mean_move")
+GRADIENT_FEATURES = (*(f"gradient_{ahead}" for ahead in LOOKAHEAD_BLOCKS), "mean_gradient")
+USER_FEATURES = ("rate", "floor_margin")
+EPISODE_FEATURES = ("time_left", "ee", "power", "walk", "energy_price", "time_price")
+
+
+@dataclass(frozen=True)
+class TrackingOptions:
+    """The keyword arguments of `FluidRelayTrackingEnv`."""
+
+    observation: str = "guided"
+
+    def __post_init__(self) -> None:
+        if self.observation not in CHOICES["observation"]:
+            raise unknown("observation", self.observation, CHOICES["observation"])
+
+    @classmethod
+    def named(cls, values: Mapping[str, Any]) -> "TrackingOptions":
+        """The options in `values`, with a clear error for a name that is none."""
+        for name in values.keys() - {"observation"}:
+            raise unknown("environment option", name, ["observation"])
+        return cls(**values)
+
+
+class TrackingLayout:
+    """Named slices of the action (`action`) and of the observation (`observation`), and the action's scale.
+
+    Attributes:
+        sizes: (K, Mu, Mb, N).
+        stride_m: The move of an action of length 1: v T, or the region's diagonal if that is less.
+    """
+
+    def __init__(self, scenario: Scenario, options: TrackingOptions) -> None:
+        self.sizes, users, where = scenario.sizes, scenario.num_users, variable_slices(scenario)
+        self.action = {
+            name: slice(where[name].start - USER_AT, where[name].stop - USER_AT)
+            for name in (*ANTENNA_FIELDS, "power_w")
+        }
+        self.action_size = self.action["power_w"].stop
+        self.stride_m = min(reach_m(scenario), sqrt(2) * scenario.region_size_m)
+
+        guided = options.observation == "guided"
+        lengths = dict.fromkeys(("position", *MOVE_FEATURES, *GRADIENT_FEATURES * guided), self.action_size)
+        lengths |= dict.fromkeys(USER_FEATURES, users) | dict.fromkeys(EPISODE_FEATURES, 1)
+        if not guided:
+            paths = users * scenario.path_counts[0]
+            draw = Layout(scenario, EnvOptions(observation="channel")).observation["draw"]
+            lengths |= {
+                "gains": 2 * paths,
+                "doppler": paths,
+                "origins": USER_AT,
+                "draw": draw.stop - draw.start,
+            }
+        ends = list(accumulate(lengths.values()))
+        self.observation = {
+            name: slice(end - n, end) for (name, n), end in zip(lengths.items(), ends, strict=True)
+        }
+        self.observation_size = ends[-1]
+
+    def spaces(self) -> tuple[Box, Box]:
+        """New observation and action spaces."""
+        return Box(-LIMIT, LIMIT, (self.observation_size,)), Box(-1.0, 1.0, (self.action_size,))
+
+    def decode(self, actions: Array) -> Array:
+        """The changes [D, n] of the design vectors, in m and in ln p, that actions [D, size] ask for.
+
+        An antenna's pair, or a power's entry, of length r gives ((r - 0.1) / 0.9)² of its largest
+        change, and none up to r = 0.1. The square spreads the useful moves, a few millimetres,
+        over a good part of the box.
+        """
+        changes = np.zeros((len(actions), USER_AT + self.action_size))
+        decode(np.require(actions, float, "CW"), self.sizes[0], DEAD_ZONE, self.stride_m, POWER_MOVE, changes)
+        return changes
+
+    def encode(self, moves_m: Array, power_changes: Array) -> Array:
+        """The actions [..., size] that ask for moves x + jz [..., A] and changes of ln p [..., K].
+
+        One beyond the largest gives the largest in its direction.
+        """
+        pairs = _encoded(moves_m / max(self.stride_m, 1e-300))
+        return np.concatenate([pairs.view(np.float64), _encoded(power_changes / POWER_MOVE)], axis=-1)
+
+
+def _encoded(shares: Array) -> Array:
+    lengths = np.maximum(np.abs(shares), 1e-300)
+    return np.ascontiguousarray(
+        shares / lengths * (DEAD_ZONE + (1 - DEAD_ZONE) * np.sqrt(np.minimum(lengths, 1)))
+    )

@@ -1,0 +1,145 @@
+"""Pictures of a track: the antennas and their trails, over the gain that they would see in their regions."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from farenv.model.arrays import Array
+from farenv.model.channel import build_channel
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws
+from farenv.model.motion import advance_draws
+from farenv.model.paths import bs_hop, user_hop
+from farenv.model.scenario import Scenario
+from farenv.model.tracks import Tracks, hold_designs, score_tracks, with_antennas
+
+_COLUMNS = 4
+_MOST_USERS = 8  # each has a panel of its own
+_PIXELS = 48
+_RANGE_DB = (-12.0, 6.0)
+_TRAIL = "#FF5A36"
+
+
+def gain_maps(scenario: Scenario, draw: Draws, design: Designs, places_m: Array) -> Array:
+    """The power gain over the paths that one antenna would have at each place, with the others fixed.
+
+    For user k it is Σ_m |h_k[m]|², for FAR-U Σ_k |h_k|², for FAR-B Σ_n |H0[n]|², and for the BS all
+    that the users' signals bring there through the wall.
+
+    Args:
+        scenario: The scenario of the draw.
+        draw: One channel, at the time to show.
+        design: One design.
+        places_m: Offsets (x, z) within a region, [J, 2].
+
+    Returns:
+        Gains in no particular unit, [K + 3, J]: each user's, then FAR-U's, FAR-B's and the BS's.
+    """
+
+    def power(terms: Array, waves_per_m: Array) -> Array:
+        """Σ_i |Σ_p terms[i, g, p] exp(j waves[g, p]·place)|² for each group g, [G, J]."""
+        fields = terms.swapaxes(0, 1) @ np.exp(1j * waves_per_m @ places_m.T)
+        return np.asarray(np.sum(np.abs(fields) ** 2, axis=1))
+
+    first, second, corner = user_hop(scenario, draw), bs_hop(scenario, draw), np.zeros((1, 1, 2))
+    channel = build_channel(scenario, draw, design)
+    forwarded = (channel.wall @ channel.user)[0] * np.sqrt(design.power_w * channel.user_gain)
+    leaving = forwarded.T @ second.terms(corner, design.relay_out_antennas_m)[0, 0]
+    return np.vstack(
+        [
+            power(first.terms(design.relay_in_antennas_m, corner)[0], -first.departures_per_m[0]),
+            power(first.terms(corner, design.user_antennas_m)[0], first.arrivals_per_m[0]).sum(axis=0),
+            power(second.terms(design.bs_antennas_m, corner)[0], -second.departures_per_m[0]),
+            power(leaving[:, None], second.arrivals_per_m[0]),
+        ]
+    )
+
+
+class TrackPicture:
+    """One figure for one track, which `frame` redraws at any block.
+
+    Args:
+        scenario: The scenario of the draw.
+        draw: One channel at t = 0.
+        track: Its track.
+    """
+
+    def __init__(self, scenario: Scenario, draw: Draws, track: Tracks) -> None:
+        self._scenario, self._draw, self._track = scenario, draw, track
+        self._scores, size_m = score_tracks(scenario, draw, track), max(scenario.region_size_m, 1e-6)
+        centres_m = (np.arange(_PIXELS) + 0.5) * size_m / _PIXELS
+        self._places_m = np.stack(np.meshgrid(centres_m, centres_m), axis=-1).reshape(-1, 2)
+
+        users, shown = scenario.num_users, min(scenario.num_users, _MOST_USERS)
+        rows, ends = -(-shown // _COLUMNS) + 1, np.cumsum(scenario.sizes)
+        # The title, the cell of the grid, the gain map and the antennas of each panel.
+        panels = [(f"User {k + 1} of {users}", k, k, slice(k, k + 1)) for k in range(shown)]
+        for n, title in enumerate(("FAR-U", "FAR-B", "BS")):
+            panels.append((title, (rows - 1) * _COLUMNS + n, users + n, slice(ends[n], ends[n + 1])))
+
+        self._figure = Figure(figsize=(9.6, 2.4 * rows + 0.48), dpi=100, layout="constrained")
+        self._canvas, grid = FigureCanvasAgg(self._figure), self._figure.add_gridspec(rows, _COLUMNS)
+        self._title, self._panels = self._figure.suptitle(" "), []
+        for title, cell, gain_map, antennas in panels:
+            axes = self._figure.add_subplot(grid[cell], title=title)
+            axes.set(xlabel="x (m)" * (gain_map >= users), ylabel="z (m)" * (cell % _COLUMNS == 0))
+            image = axes.imshow(
+                np.zeros((_PIXELS, _PIXELS)),
+                extent=(0, size_m, 0, size_m),
+                origin="lower",
+                cmap="cividis",
+                interpolation="bilinear",
+                clim=_RANGE_DB,
+            )
+            trails = LineCollection([], colors=_TRAIL, linewidths=1.6)
+            axes.add_collection(trails, autolim=False)
+            (dots,) = axes.plot([], [], "o", ms=5, mfc="white", mec="black", clip_on=False)
+            self._panels.append((gain_map, antennas, image, trails, dots))
+        self._add_curves(self._figure.add_subplot(grid[-1]))
+        self._figure.colorbar(
+            image,
+            ax=self._figure.axes,
+            label="gain over the region's mean (dB)",
+            shrink=0.7,
+            pad=0.015,
+            aspect=30,
+        )
+
+    def _add_curves(self, axes: Axes) -> None:
+        scenario = self._scenario
+        times_s = scenario.block_s * np.arange(1, scenario.num_blocks + 1)
+        standing = score_tracks(scenario, self._draw, hold_designs(scenario, self._track.start))
+        self._curves = []
+        for scores, label, colour in ((standing, "holding", "#777777"), (self._scores, "this track", _TRAIL)):
+            values = scores.bits[0] / scores.joules[0] / 1e6
+            self._curves.append((axes.plot(times_s, values, color=colour, label=label)[0], times_s, values))
+        axes.set(title="Each block's EE (Mbit/J)", xlabel="time (s)", xlim=(0, times_s[-1]), ylim=(0, None))
+        axes.legend(loc="lower left", fontsize=8)
+
+    def frame(self, block: int) -> Array:
+        """The picture after `block` blocks, from 0 to B, as uint8 [height, 960, 3]."""
+        scenario, track, scores = self._scenario, self._track, self._scores
+        seconds, path_m = block * scenario.block_s, track.path_m()[0, : block + 1]
+        power_w = track.power_w[:, block - 1] if block else track.start.power_w
+        design = with_antennas(track.start, path_m[None, -1], power_w)
+        gains = (
+            gain_maps(scenario, advance_draws(scenario, self._draw, seconds), design, self._places_m) + 1e-300
+        )
+        gains_db = 10 * np.log10(gains / gains.mean(axis=1, keepdims=True))
+        for gain_map, antennas, image, trails, dots in self._panels:
+            image.set_data(gains_db[gain_map].reshape(_PIXELS, _PIXELS))
+            trails.set_segments(list(path_m[:, antennas].swapaxes(0, 1)))
+            dots.set_data(*path_m[-1, antennas].T)
+        for line, times_s, values in self._curves:
+            line.set_data(times_s[:block], values[:block])
+        title = f"t = {seconds:.2f} s"
+        if block:
+            ee_mbit_per_j = scores.bits[0, :block].sum() / scores.joules[0, :block].sum() / 1e6
+            title += f":  {ee_mbit_per_j:.1f} Mbit/J so far,  {scores.moved_m[0, :block].sum():.2f} m moved"
+            title += f",  outages: {scores.outage[0, :block].sum()}"
+        self._title.set_text(title)
+        self._canvas.draw()
+        self._figure.set_layout_engine("none")  # later frames keep the panels where they are
+        return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()

@@ -1,0 +1,140 @@
+"""The kernel when users walk: channels that age block by block, moves within all limits, and the start."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from farenv.files.scenarios import accepts_scenario_names
+from farenv.kernel.evaluator import Evaluator
+from farenv.kernel.local import Space, climb
+from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs, variable_limits
+from farenv.kernel.spacing import Spacer
+from farenv.kernel.tracking_loops import span_boxes
+from farenv.model.arrays import Array
+from farenv.model.channel import with_mmse
+from farenv.model.designs import ORIGIN_FIELDS, Designs
+from farenv.model.draws import Draws
+from farenv.model.estimates import estimate_draws
+from farenv.model.motion import doppler_rad_per_s, reach_m
+from farenv.model.paths import user_hop
+from farenv.model.scenario import Scenario
+from farenv.model.starts import common_layout
+from farenv.model.tracks import Tracks
+
+FLOOR_MARGIN = 1.25  # a floor pulls on the gradient before it is missed, as moving shortens the block
+START_STEPS = 80
+_LOWEST_LEVEL = -12 * math.log(10)  # ln(p / Pmax) at -120 dB
+
+
+def antennas_of(scenario: Scenario, vectors: Array) -> Array:
+    """A view of the A antennas in design vectors [..., n], each as x + jz, [..., A]."""
+    return vectors[..., USER_AT : -scenario.num_users].view(complex)
+
+
+def powers_w_of(scenario: Scenario, x: Array) -> Array:
+    """The transmit powers of design vectors [..., n], [..., K]."""
+    return np.asarray(np.exp(x[..., -scenario.num_users :]) * scenario.max_powers_w)
+
+
+def unpack_tracks(scenario: Scenario, start: Designs, xs: Array) -> Tracks:
+    """The tracks that begin at `start` and go through the design vectors xs [D, B, n]."""
+    antennas_m = xs[..., USER_AT : -scenario.num_users].reshape(*xs.shape[:2], -1, 2).copy()
+    return Tracks(start=start, antennas_m=antennas_m, power_w=powers_w_of(scenario, xs))
+
+
+def free_variables(scenario: Scenario, held: Collection[str] = ()) -> Array:
+    """Which entries of a design vector a track may change: not the regions, nor the `held` fields, [n]."""
+    return ~Space(scenario, held=(*ORIGIN_FIELDS, *held)).held
+
+
+class Walk:
+    """The channels of D draws as their users walk. Rates are in nat/s/Hz, with MMSE combiners.
+
+    Args:
+        scenario: The scenario of the draws.
+        draws: The channels at t = 0.
+        blocks: How many blocks each has already aged, [D] or one number.
+    """
+
+    def __init__(self, scenario: Scenario, draws: Draws, blocks: Array | int = 0) -> None:
+        guarded = scenario.replace(min_rate_bps=np.minimum(FLOOR_MARGIN * scenario.min_rates_bps, 1e15))
+        self._evaluator, self._scenario = Evaluator(guarded, draws), scenario
+        floors = np.log1p(guarded.min_sinrs)
+        self._per_floor = np.divide(1, floors, out=np.zeros(len(floors)), where=floors > 0)
+        gains, doppler = user_hop(scenario, draws).gains, doppler_rad_per_s(scenario, draws)
+        self.turn_rad = np.zeros(gains.shape)  # of each path in one block; the line of sight has none
+        self.turn_rad[..., 1 : 1 + doppler.shape[-1]] = doppler * scenario.block_s
+        self.gains = gains * np.exp(1j * self.turn_rad * np.reshape(blocks, (-1, 1, 1)))
+        scattered = np.abs(gains[..., 1:]) ** 2
+        # What gives each draw's scattered paths a mean power of 1, [D, 1, 1].
+        self.gain_scales = np.sqrt(scattered[0].size / (scattered.sum(axis=(1, 2), keepdims=True) + 1e-300))
+        self._turns: dict[int, Array] = {}
+        self._loaded: int | None = None  # how far ahead the evaluator's gains are
+
+    def _later_gains(self, ahead: int) -> Array:
+        if ahead and ahead not in self._turns:
+            self._turns[ahead] = np.exp(1j * ahead * self.turn_rad)
+        return self.gains * self._turns[ahead] if ahead else self.gains
+
+    def _at(self, ahead: int) -> Evaluator:
+        if ahead != self._loaded:
+            self._evaluator.set_user_gains(self._later_gains(ahead))
+            self._loaded = ahead
+        return self._evaluator
+
+    def advance(self) -> None:
+        """Let one block pass."""
+        self.gains, self._loaded = self._later_gains(1), None
+
+    def rates(self, x: Array) -> Array:
+        """The present rates [D, K] of design vectors x [D, n]."""
+        return self._at(0).rates(x)
+
+    def slopes(self, x: Array, sum_rates: Array, ahead: int = 0) -> tuple[Array, Array]:
+        """The rates [D, K] some blocks ahead, and the gradient [D, n] of that block's relative worth.
+
+        The worth is Σ_k r_k / `sum_rates`, less Σ_k max(0, 1 - r_k / (1.25 floor_k)) against outages.
+        """
+        return self._at(ahead).rates_and_gradient(x, 1 / sum_rates[:, None], self._per_floor)
+
+
+class Mover:
+    """Changes design vectors within the region, spacing, speed and power limits."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._spacer = scenario, Spacer(scenario)
+        self._limits = np.stack(variable_limits(scenario, _LOWEST_LEVEL))
+
+    def move(self, x: Array, change: Array) -> Array:
+        """x + change [D, n] or as near as the limits allow. No antenna goes farther than it was told to."""
+        boxes = np.empty((3, *x.shape))
+        span_boxes(x, change, self._scenario.num_users, reach_m(self._scenario), self._limits, boxes)
+        # Spacing is repaired inside the box that each move spans, so a repair cannot lengthen it.
+        return self._spacer.move(x, *boxes)
+
+
+def start_vectors(scenario: Scenario, estimate: Draws, held: Collection[str] = ()) -> Array:
+    """The design vectors of `tracking_start`, [D, n], from the channels as they are known."""
+    x = pack_designs(scenario, common_layout(scenario, len(estimate)))
+    return climb(scenario, estimate, x, held=held, steps=START_STEPS)
+
+
+@accepts_scenario_names
+def tracking_start(scenario: Scenario, draws: Draws, *, held: Collection[str] = ()) -> Designs:
+    """The design for t = 0 from which every tracking method, and the environment, begins.
+
+    It is one local climb of the EE from `farenv.starting_designs`, on the estimate where the scenario
+    has errors. It depends on the draw alone, and costs no bits and no joules.
+
+    Args:
+        scenario: The scenario of the draws.
+        draws: D true channels at t = 0.
+        held: Design fields that stay as `farenv.starting_designs` has them.
+
+    Returns:
+        D designs, with MMSE combiners.
+    """
+    draws.check(scenario)
+    x = start_vectors(scenario, estimate_draws(scenario, draws), held)
+    return with_mmse(scenario, draws, unpack_designs(scenario, draws, x))

@@ -1,0 +1,131 @@
+"""`hold`, `greedy`, `plan` and `chase`."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import farenv
+from agents.tracking.methods import track_gradient
+from classical.tracking.plan import Planner, track_plan
+from classical.tracking.proximal import proximal_lengths, track_greedy
+from classical.tracking.simple import track_chase, track_hold
+from farenv.kernel.tracking import tracking_start, unpack_tracks
+from farenv.model.tracks import all_antennas_m
+from tests.cases import EDGES
+from tests.tracking_cases import SHORT
+
+METHODS = {
+    "hold": track_hold,
+    "greedy": track_greedy,
+    "gradient": track_gradient,
+    "plan": partial(track_plan, iterations=40),
+    "chase": partial(track_chase, effort="low"),
+}
+DRAWS = farenv.sample_draws(SHORT, 3)
+every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+
+
+def mean_ee(scenario, draws, tracks):
+    return farenv.score_tracks(scenario, draws, tracks).counted_ee_mbit_per_j.mean()
+
+
+def test_knowing_more_earns_more():
+    scenario = farenv.load_scenario("moving")
+    draws = farenv.sample_draws(scenario, 12)
+    methods = (track_hold, track_greedy, track_gradient, partial(track_plan, iterations=120))
+    hold, greedy, gradient, plan = (mean_ee(scenario, draws, method(scenario, draws)) for method in methods)
+    assert greedy > 1.08 * hold and gradient > 1.04 * greedy and plan > 1.02 * gradient
+
+
+@every_method
+def test_all_begin_at_the_common_start_and_ignore_their_neighbours(method):
+    tracks = method(SHORT, DRAWS)
+    np.testing.assert_array_equal(all_antennas_m(tracks.start), all_antennas_m(tracking_start(SHORT, DRAWS)))
+    np.testing.assert_allclose(method(SHORT, DRAWS[2]).antennas_m, tracks.antennas_m[2:], atol=1e-9)
+    assert (tracks.seconds > 0).all()
+
+
+@every_method
+@pytest.mark.parametrize("name", ["zero power", "one of each", "tightest grid", "more users than antennas"])
+def test_tracks_keep_all_limits_at_the_edges(method, name):
+    scenario = EDGES[name].replace(channel="multipath", user_speed_m_per_s=1, num_blocks=4)
+    draws = farenv.sample_draws(scenario, 2)
+    assert not any(farenv.score_tracks(scenario, draws, method(scenario, draws)).broken)
+
+
+@every_method
+def test_with_errors_a_method_sees_only_the_estimate(method):
+    scenario = SHORT.replace(csi_gain_error=0.2, csi_angle_error_rad=0.1)
+    tracks, believed = method(scenario, DRAWS), method(SHORT, farenv.estimate_draws(scenario, DRAWS))
+    np.testing.assert_array_equal(tracks.antennas_m, believed.antennas_m)
+    assert not np.allclose(tracks.antennas_m, method(SHORT, DRAWS).antennas_m)
+
+
+@every_method
+def test_held_antennas_stay_on_their_grid(method):
+    tracks = method(SHORT, DRAWS, held=("relay_in_antennas_m",))
+    grid_m = farenv.starting_designs(SHORT, DRAWS).relay_in_antennas_m
+    assert (tracks.path_m()[:, :, 4:8] == grid_m[:, None]).all()
+
+
+def test_greedy_knows_only_the_present():
+    """Users who walk another way look the same at t = 0, so the first move must be the same."""
+    start = farenv.starting_designs(SHORT, DRAWS)
+    turned = farenv.Draws(**vars(DRAWS) | {"user_velocity_m_per_s": -DRAWS.user_velocity_m_per_s})
+    for method, same in ((track_greedy, True), (track_gradient, False)):
+        one, other = (method(SHORT, draws, start).path_m() for draws in (DRAWS, turned))
+        assert np.array_equal(one[:, 1], other[:, 1]) == same and (one[:, 1] != one[:, 0]).any()
+
+
+def test_nothing_moves_when_moving_is_too_dear():
+    scenario = SHORT.replace(antenna_energy_j_per_m=1e4)
+    hold = farenv.score_tracks(scenario, DRAWS, track_hold(scenario, DRAWS))
+    assert not farenv.score_tracks(scenario, DRAWS, track_greedy(scenario, DRAWS)).distance_m.any()
+    plan = farenv.score_tracks(scenario, DRAWS, METHODS["plan"](scenario, DRAWS))
+    assert (plan.ee_mbit_per_j >= hold.ee_mbit_per_j * (1 - 1e-12)).all()
+
+
+def test_chase_wins_when_moving_is_free_and_loses_when_it_is_not():
+    free = SHORT.replace(antenna_speed_m_per_s=1e6, antenna_energy_j_per_m=0, user_speed_m_per_s=0.2)
+    draws = farenv.sample_draws(free, 4)
+    assert mean_ee(free, draws, METHODS["chase"](free, draws)) > 1.03 * mean_ee(
+        free, draws, track_hold(free, draws)
+    )
+    assert mean_ee(SHORT, DRAWS, METHODS["chase"](SHORT, DRAWS)) < mean_ee(
+        SHORT, DRAWS, track_hold(SHORT, DRAWS)
+    )
+
+
+@pytest.mark.parametrize("price", [0.0, 0.4, 2.0, 9.0])
+def test_the_proximal_step_solves_its_problem(price):
+    rng = np.random.default_rng(1)
+    excess, steps = np.maximum(rng.normal(0.5, 0.6, 6), 0), rng.uniform(0.3, 2, 6)
+    solved = minimize(
+        lambda z: price * z[-1] - np.sum(excess * z[:-1] - z[:-1] ** 2 / (2 * steps)),
+        np.ones(7),
+        bounds=[(0, None)] * 7,
+        constraints={"type": "ineq", "fun": lambda z: z[-1] - z[:-1]},
+        tol=1e-12,
+    )
+    np.testing.assert_allclose(proximal_lengths(excess[None], steps, price)[0], solved.x[:-1], atol=1e-5)
+
+
+def test_the_plan_climbs_the_gradient_of_the_scorer():
+    scenario, rng = SHORT.replace(min_rate_bps=0, max_power_dbm=35), np.random.default_rng(0)
+    start = farenv.starting_designs(scenario, DRAWS)
+    planner = Planner(scenario, DRAWS, start)
+    plan, direction = rng.normal(0, 0.005, (2, *planner.standing.shape)) * (np.arange(40) >= 4)
+    plan[..., -4:], direction[..., -4:] = -0.5, 100 * direction[..., -4:]
+
+    def tracks(step):
+        return unpack_tracks(scenario, start, planner.vectors(plan + step * direction))
+
+    above, below = (
+        np.log(farenv.score_tracks(scenario, DRAWS, tracks(h)).ee_mbit_per_j) for h in (1e-5, -1e-5)
+    )
+    gradient = planner.gradient(planner.plan_of(tracks(0)), 1e-9)
+    np.testing.assert_allclose(
+        np.sum(gradient * direction, axis=(1, 2)) / 6, (above - below) / 2e-5, rtol=1e-4
+    )

@@ -21,6 +21,7 @@ from farenv.model.scoring import Scores, score
 from farenv.model.starts import starting_designs
 from farenv.model.tracing import draws_from_paths
 from farenv.model.tracks import Tracks, TrackScores, hold_designs, score_tracks
+from farenv.plugins import warn_of_shadows
 
 __version__ = "0.1.0"
 __all__ = [
@@ -60,3 +61,5 @@ gymnasium.register(
 # Pickles made with the first release name these modules.
 for _name in ("designs", "draws", "scenario", "scoring"):
     sys.modules[f"farenv.{_name}"] = sys.modules[f"farenv.model.{_name}"]
+
+warn_of_shadows()

@@ -9,7 +9,6 @@ from farenv.model.arrays import Array, adjoint
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.paths import bs_hop, user_hop
-from farenv.model.paths import wave_vectors as wave_vectors
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario
 
@@ -20,10 +19,8 @@ _ENTRIES_AT_ONCE = 2048
 class Channel:
     """y = √β0 H0 Θ (Σ_k √(p_k β_k) h_k s_k + n_u) + n_r, for D draws."""
 
-    user_los: Array  # [D, Mu, K], the part of h_k that turns with the antennas
     user: Array  # [D, Mu, K], h_k
     wall: Array  # [D, Mb, Mu], Θ
-    bs_los: Array  # [D, N, Mb]
     bs: Array  # [D, N, Mb], H0
     user_gain: Array  # [D, K], β_k
     bs_gain: Array  # [D], β0
@@ -84,15 +81,10 @@ def _wall(scenario: Scenario, designs: Designs) -> Array:
 
 def build_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Channel:
     """The equations of docs/model.md; powers and combiners play no part."""
-    users, bs = user_hop(scenario, draws), bs_hop(scenario, draws)
-    user_ends = designs.relay_in_antennas_m, designs.user_antennas_m
-    bs_ends = designs.bs_antennas_m, designs.relay_out_antennas_m
     return Channel(
-        user_los=users.terms(*user_ends, slice(1))[..., 0],
-        user=users.matrix(*user_ends),
+        user=user_hop(scenario, draws).matrix(designs.relay_in_antennas_m, designs.user_antennas_m),
         wall=_wall(scenario, designs),
-        bs_los=bs.terms(*bs_ends, slice(1))[..., 0],
-        bs=bs.matrix(*bs_ends),
+        bs=bs_hop(scenario, draws).matrix(designs.bs_antennas_m, designs.relay_out_antennas_m),
         user_gain=user_path_gains(scenario, draws, designs.relay_in_origin_m[:, None]),
         bs_gain=bs_path_gain(scenario, draws, designs.relay_out_origin_m),
         relay_noise_w=describe_relay(scenario, designs.relay).noise_w,

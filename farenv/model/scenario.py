@@ -11,11 +11,9 @@ import numpy as np
 from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.grids import TOLERANCE_M, densest_layout
-from farenv.model.keys import KEYS, MAX_SIZE, OPTIONAL_KEYS, PATH_KEYS, SAMPLING_KEYS, override, resolve
+from farenv.model.keys import KEYS, OPTIONAL_KEYS, PATH_KEYS, override, resolve
 from farenv.model.scattering import TRACED
 from farenv.model.units import SPEED_OF_LIGHT_M_PER_S, dbm_to_w
-
-__all__ = ["KEYS", "MAX_SIZE", "SAMPLING_KEYS", "Scenario", "rician_weights"]
 
 VACUUM_PERMITTIVITY_F_PER_M = 8.8541878128e-12
 ARRAYS = ("relay_in", "relay_out", "bs")

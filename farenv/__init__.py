@@ -1,11 +1,13 @@
 """The world of a fluid antenna relay: scenarios, draws, designs, scoring and the environment.
 
-Importing it registers `FluidRelay-v0` with Gymnasium.
+Importing it registers the `FluidRelay` and `FluidRelayTracking` environments with Gymnasium.
 """
 
 import sys
+from typing import TYPE_CHECKING
 
 import gymnasium
+import lazy_loader
 
 from farenv.errors import InputError
 from farenv.files.batches import load_designs, load_draws, save_designs, save_draws
@@ -49,13 +51,29 @@ __all__ = [
     "score",
     "score_tracks",
     "starting_designs",
+    "tracking_start",
     "with_mmse",
 ]
+
+if TYPE_CHECKING:
+    from farenv.kernel.tracking import tracking_start
+else:  # reading files and scoring need not wait for numba
+    __getattr__ = lazy_loader.attach(__name__, submod_attrs={"kernel.tracking": ["tracking_start"]})[0]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 gymnasium.register(
     "FluidRelay-v0",
     entry_point="farenv.env.single:FluidRelayEnv",
     vector_entry_point="farenv.env.vector:FluidRelayVectorEnv",
+)
+gymnasium.register(
+    "FluidRelayTracking-v0",
+    entry_point="farenv.env.tracking.envs:FluidRelayTrackingEnv",
+    vector_entry_point="farenv.env.tracking.envs:FluidRelayTrackingVectorEnv",
 )
 
 # Pickles made with the first release name these modules.

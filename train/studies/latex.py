@@ -1,7 +1,7 @@
 """Tables as LaTeX that pdflatex compiles with no package, and that stay on the page."""
 
 import math
-import textwrap
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 _LINE = 78
 _GAP = 1.5  # between two columns, in digits
 _LINES_A_PAGE = 44
-_LONG_CELL = 30  # longer cells wrap
+_LONG_CELL = 26  # longer cells wrap
 
 _GREEK = dict(
     zip(
@@ -72,7 +72,8 @@ def _spell(character: str) -> str:
 
 def escape(text: str) -> str:
     """`text` as ASCII LaTeX that prints it."""
-    return "".join(map(_spell, unicodedata.normalize("NFC", text)))
+    opened = re.sub(r'(?<!\S)"(?=\S)', "``", text)
+    return "".join(map(_spell, unicodedata.normalize("NFC", opened)))
 
 
 def _width(cell: str) -> float:
@@ -85,7 +86,15 @@ def _width(cell: str) -> float:
 
 
 def _wrap(text: str, characters: int) -> list[str]:
-    return textwrap.wrap(text, characters, break_on_hyphens=False) or [""]
+    """Lines that end at a space if they can, or else at a joint of a long name such as fast@hold=bs."""
+    lines = [""]
+    for word in re.findall(r"\S+\s*", text):
+        joints = rf"[^/@+=_]{{1,{characters}}}[/@+=_]?|."
+        for part in [word] if len(word.strip()) <= characters else re.findall(joints, word):
+            if lines[-1] and len((lines[-1] + part).strip()) > characters:
+                lines.append("")
+            lines[-1] += part
+    return [line.strip() for line in lines]
 
 
 def _side_by_side(widths: Sequence[float], labels: int) -> Iterator[list[int]]:

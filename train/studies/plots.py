@@ -154,11 +154,11 @@ def _in_units(key: str, values: list[Any]) -> tuple[str, list[Any]]:
 
 
 def _case_text(values: dict[str, Any]) -> str:
-    """Such as "bandwidth 20 MHz, number of users 4"."""
+    """Such as "bandwidth = 20 MHz, number of users = 4"."""
     words = []
     for key, value in values.items():
         (quantity, unit), (prefix, [number]) = key_quantity(key), _in_units(key, [value])
-        words.append(f"{quantity} {value_text(number)} {prefix}{unit}".strip())
+        words.append(f"{quantity} = {value_text(number)} {prefix}{unit}".strip())
     return ", ".join(words)
 
 
@@ -203,7 +203,7 @@ def _comparison_figure(methods: list[str], point: Point) -> Figure:
     speed.set(xlabel=TIME_LABEL, ylabel="mean " + EE_LABEL)
     if any(point.outcomes[name].seconds.mean() > 0 for name in methods):
         speed.set_xscale("log")
-    spread.set(xlabel=EE_LABEL, ylabel="share of draws at or below")
+    spread.set(xlabel=EE_LABEL, ylabel="share of draws at or below", ylim=(-0.04, 1.04))
     figure.align_ylabels()
     add_legend(figure, 6)
     return figure

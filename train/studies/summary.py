@@ -122,7 +122,9 @@ def _with_places(remarks: list[tuple[str, Point]], points: list[Point]) -> list[
         if len(found) == len(points):
             return ""
         return (
-            f" (at {'; '.join(found)})" if len(found) <= 3 else f" (at {len(found)} of {len(points)} points)"
+            f" (at {' and '.join(found)})"
+            if len(found) <= 3
+            else f" (at {len(found)} of {len(points)} points)"
         )
 
     return [remark + where(found) for remark, found in places.items()]
@@ -156,7 +158,7 @@ def _notes(methods: list[str], points: list[Point], columns: list[str]) -> list[
         if not difference.excludes_zero
     ]
     if ties:
-        notes.insert(0, f"Cannot be told apart on these draws: {', '.join(_with_places(ties, points))}.")
+        notes.insert(0, f"Cannot be told apart on these draws: {'; '.join(_with_places(ties, points))}.")
     if "cut off" in columns:
         notes.append(
             "Cut off: stopped by a limit before it converged; n/a: a fixed budget, with no such test."

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from train.commands import data, learning, studies
+from train.commands import data, learning, studies, tracking
 
 _PLAIN = {"±": "+/-", "×": "x", "≤": "<=", "≥": ">=", "µ": "u", "λ": "lambda", "χ": "chi", "ν": "nu"}
 
@@ -44,7 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (data, learning, studies):
+    for module in (data, learning, studies, tracking):
         module.register(commands)
     return parser
 

@@ -177,6 +177,6 @@ METHODS: dict[str, Maker] = {
     ),
     "hold": lambda name, _: built_in(name, "track_hold", BATCH),
     "greedy": lambda name, s: built_in(name, "track_greedy", BATCH, **_held(s)),
-    "plan": lambda name, s: built_in(name, "track_plan", 8, **_held(s)),
+    "plan": lambda name, s: built_in(name, "track_plan", 16, **_held(s)),
     "chase": lambda name, s: built_in(name, "track_chase", 1, **_search(s)),
 }

@@ -13,7 +13,7 @@ from farenv.errors import InputError
 from farenv.files.batches import load_designs, load_draws, save_designs, save_draws
 from farenv.files.scenarios import load_scenario, save_scenario
 from farenv.files.tracks import load_tracks, save_tracks
-from farenv.model.channel import with_mmse
+from farenv.model.channel import Channel, build_channel, with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.estimates import estimate_draws, on_estimates
@@ -27,6 +27,7 @@ from farenv.plugins import warn_of_shadows
 
 __version__ = "0.1.0"
 __all__ = [
+    "Channel",
     "Designs",
     "Draws",
     "InputError",
@@ -35,6 +36,7 @@ __all__ = [
     "TrackScores",
     "Tracks",
     "advance_draws",
+    "build_channel",
     "draws_from_paths",
     "estimate_draws",
     "hold_designs",

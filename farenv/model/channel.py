@@ -15,22 +15,35 @@ from farenv.model.scenario import Scenario
 _ENTRIES_AT_ONCE = 2048
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Channel:
-    """y = √β0 H0 Θ (Σ_k √(p_k β_k) h_k s_k + n_u) + n_r, for D draws."""
+    """The matrices and gains of D draws at the positions of D designs.
 
-    user: Array  # [D, Mu, K], h_k
-    wall: Array  # [D, Mb, Mu], Θ
-    bs: Array  # [D, N, Mb], H0
-    user_gain: Array  # [D, K], β_k
-    bs_gain: Array  # [D], β0
+        y = √β0 H0 Θ (Σ_k √(p_k β_k) h_k s_k + n_u) + n_r
+
+    Attributes:
+        user: The columns h_k, complex [D, Mu, K].
+        wall: Θ, complex [D, Mb, Mu].
+        bs: H0, complex [D, N, Mb].
+        user_gain: β_k, [D, K].
+        bs_gain: β0, [D].
+        relay_noise_w: σu², the power of each entry of n_u.
+        bs_noise_w: σr², the power of each entry of n_r.
+    """
+
+    user: Array
+    wall: Array
+    bs: Array
+    user_gain: Array
+    bs_gain: Array
     relay_noise_w: float
     bs_noise_w: float
 
     def at_bs(self) -> tuple[Array, Array]:
         """What reaches the BS in units of its noise amplitude.
 
-        Returns √(β0 β_k) H h_k / σr for one watt, [D, N, K], and √β0 σu H / σr, [D, N, Mu].
+        Returns:
+            √(β0 β_k) H h_k / σr for one watt, [D, N, K], and √β0 σu H / σr, [D, N, Mu], with H = H0 Θ.
         """
         through = np.sqrt(self.bs_gain / self.bs_noise_w)[:, None, None] * (self.bs @ self.wall)
         users = through @ self.user * np.sqrt(self.user_gain)[:, None, :]
@@ -79,8 +92,18 @@ def _wall(scenario: Scenario, designs: Designs) -> Array:
     return wall
 
 
+@accepts_scenario_names
 def build_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Channel:
-    """The equations of docs/model.md; powers and combiners play no part."""
+    """The channel that each design gives its draw, by the equations of the manual's model page.
+
+    Args:
+        scenario: The system.
+        draws: D draws.
+        designs: D designs. Their powers and combiners play no part, and their limits are not checked.
+
+    Returns:
+        h_k, Θ, H0 and the large-scale gains.
+    """
     return Channel(
         user=user_hop(scenario, draws).matrix(designs.relay_in_antennas_m, designs.user_antennas_m),
         wall=_wall(scenario, designs),

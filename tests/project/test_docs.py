@@ -15,7 +15,6 @@ import pytest
 from matplotlib import pyplot
 
 import farenv
-from farenv.model.channel import Channel
 from farenv.model.keys import KEYS
 from farenv.model.paths import Hop
 from tests.cases import ROOT
@@ -46,7 +45,7 @@ def test_a_page_can_be_followed_to_its_end(page, cli, tmp_path, monkeypatch, cap
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
     pyplot.switch_backend("agg")
-    namespace = {"__name__": "example"}
+    namespace, shown = {"__name__": "example"}, []
 
     def command(program, *words):
         if program == "python":
@@ -68,7 +67,9 @@ def test_a_page_can_be_followed_to_its_end(page, cli, tmp_path, monkeypatch, cap
             out = "".join(command(*shlex.split(line)) for line in text.replace("\\\n", "").splitlines())
         elif language == "matlab":
             out = subprocess.check_output(["octave-cli", "--norc", "--eval", text], text=True)
+        shown.append(out)
         assert not re.search(r"\b(nan|NaN)\b|failed", out), out
+    print(*shown)  # for `pytest -rP`
     pyplot.close("all")
     for name in (path.stem for path in tmp_path.glob("*.py")):
         sys.modules.pop(name, None)
@@ -109,8 +110,8 @@ def test_every_scenario_key_is_documented():
 
 
 def test_the_names_in_the_table_of_symbols_exist():
-    classes = {name: getattr(farenv, name) for name in ("Scenario", "Draws", "Designs", "Scores")}
-    classes |= {"Channel": Channel, "Hop": Hop}
+    classes = {name: getattr(farenv, name) for name in ("Scenario", "Draws", "Designs", "Channel", "Scores")}
+    classes["Hop"] = Hop
     names = re.findall(r"`(\w+)\.(\w+)`", (ROOT / "docs" / "symbols.md").read_text(encoding="utf-8"))
     assert len(names) > 40
     for owner, name in names:

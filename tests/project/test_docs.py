@@ -5,7 +5,6 @@ A block whose first line is a comment with a file's name is saved as that file, 
 
 import dataclasses
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -49,8 +48,7 @@ def test_a_page_can_be_followed_to_its_end(page, cli, tmp_path, monkeypatch, cap
 
     def command(program, *words):
         if program == "python":
-            runpy.run_path(*words, run_name="__main__")
-            return capsys.readouterr().out
+            return subprocess.check_output([sys.executable, *words], text=True)
         code, out, err = cli(*words)
         assert (program, code) == ("farenv", 0) and out, err
         return out

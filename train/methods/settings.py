@@ -92,4 +92,4 @@ def _held_fields(groups: Iterable[str]) -> tuple[str, ...]:
 def held_text(held: Iterable[str]) -> str:
     """Design fields in the words of `--hold`, such as "users, relay-in"."""
     names = {field: group for group, fields in reversed(GROUPS.items()) for field in fields}
-    return ", ".join(dict.fromkeys(names[field] for field in held))
+    return ", ".join(dict.fromkeys(names.get(field, field) for field in held))

@@ -5,7 +5,9 @@ e = 2 (o - t)·Δ / D² and s = 1 + e + ‖Δ‖²/D², the path gain's ratio s^
 
     1 - (l/2)(s - 1)  ≤  s^(-l/2)  ≤  (1 + e)^(-l/2),
 
-so the left side serves the signal and the right side the interference.
+so the left side serves the signal and the right side the interference. With the SINR τ and the
+interference plus noise υ divided by their present values, the signal must cover ((τ + υ)/2)² ≥ τυ,
+and the sum rate gains Σ ln(1 - q + qτ), with q = γ / (1 + γ).
 """
 
 from functools import partial
@@ -13,7 +15,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from classical.alternating.convex import Subproblem, built_once, sinr_surrogate, sinr_values
+from classical.alternating.convex import Subproblem, built_once, least_ratios
 from classical.alternating.iterate import Iterate
 from classical.alternating.rounds import Step, solve_draws
 from farenv.model.arrays import Array
@@ -36,15 +38,17 @@ class Placement(Subproblem):
         squared, louder, bs_spread = cp.Variable(), cp.Variable(users), cp.Variable()
         stretch = self.parameter("stretch", users + 1, 2) @ self.move_m
         spread = 1 + stretch + self.parameter("inverse_square", users + 1) * squared
-        gain, needed, unwanted, constraints = sinr_surrogate(self, users)
+        sinr, unwanted = cp.Variable(users), cp.Variable(users)
+        share = self.parameter("share", users, nonneg=True)
         # Below l = 2 the BS's term is concave in its spread, and its tangent is the upper bound.
         half = exponent / 2
         bs_loss = cp.power(bs_spread, half) if half > 1 else 1 + half * (bs_spread - 1)
-        constraints += [
+        constraints = [
+            sinr >= self.parameter("floor", users),
             squared >= cp.sum_squares(self.move_m),
             bs_spread >= spread[users],
             louder >= (cp.power(1 + stretch[:users], -half) if half > 0.01 else 1),
-            needed <= 1 - half * (spread[:users] - 1),
+            cp.square((sinr + unwanted) / 2) <= 1 - half * (spread[:users] - 1),
             unwanted
             >= self.parameter("interference", users, users) @ louder
             + self.parameter("relay_noise", users)
@@ -52,7 +56,7 @@ class Placement(Subproblem):
             self.move_m >= self.parameter("low", 2),
             self.move_m <= self.parameter("high", 2),
         ]
-        self.maximise(gain, constraints)
+        self.maximise(cp.sum(cp.log(1 - share + cp.multiply(share, sinr))), constraints)
 
 
 placement_problem = built_once(Placement)
@@ -77,7 +81,8 @@ def placement_values(iterate: Iterate) -> dict[str, Array]:
         "bs_noise": 1 / unwanted,
         "low": -origins.min(axis=0),
         "high": scenario.origin_limits_m - origins.max(axis=0),
-        **sinr_values(np.expm1(iterate.rates), iterate.min_sinrs),
+        "share": -np.expm1(-iterate.rates),
+        "floor": least_ratios(np.expm1(iterate.rates), iterate.min_sinrs),
     }
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from classical.alternating.iterate import Iterate
-from classical.alternating.joint_step import joint_problem, step_jointly
+from classical.alternating.joint_step import step_jointly
 from classical.alternating.power_step import power_problem, step_powers
 from classical.alternating.rounds import Step, solve_draws
 from farenv.model.designs import Designs
@@ -58,8 +58,6 @@ def prepare_algorithm3(iterate: Iterate, variant: str) -> Step:
     """Compile its problem, and return the function that runs it."""
     if variant == "sca":
         power_problem(iterate.scenario.num_users)
-    else:
-        joint_problem(iterate.scenario.num_users, iterate.scenario.num_bs_antennas)
     return partial(control_power, iterate)
 
 

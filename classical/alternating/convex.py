@@ -171,19 +171,6 @@ def built_once(build: Callable[Sizes, Built]) -> Callable[Sizes, Built]:
     return problem
 
 
-def sinr_surrogate(problem: Subproblem, users: int) -> tuple[Any, Any, cp.Variable, list[Any]]:
-    """The part that Algorithm 1 and `paper`'s Algorithm 3 share, in slacks divided by their current values.
-
-    With τ the SINR and υ the interference plus noise, it returns the sum rate's change
-    Σ ln(1 - q + q τ), the bound ((τ + υ)/2)² ≥ τ υ that the signal must cover, υ, and the floors.
-    """
-    sinr, unwanted = cp.Variable(users), cp.Variable(users)
-    share = problem.parameter("share", users, nonneg=True)
-    gain = cp.sum(cp.log(1 - share + cp.multiply(share, sinr)))
-    return gain, cp.square((sinr + unwanted) / 2), unwanted, [sinr >= problem.parameter("floor", users)]
-
-
-def sinr_values(sinr: Array, min_sinr: Array) -> dict[str, Array]:
-    """The parameters of `sinr_surrogate`. A user below its floor must not fall further."""
-    floor = np.minimum(min_sinr * (1 + FLOOR_SURPLUS) / np.maximum(sinr, 1e-100), 1)
-    return {"share": sinr / (1 + sinr), "floor": floor}
+def least_ratios(sinr: Array, min_sinr: Array) -> Array:
+    """The floors [K] on the new SINRs over the present ones. A user at its floor must not fall."""
+    return np.asarray(np.minimum(min_sinr * (1 + FLOOR_SURPLUS) / np.maximum(sinr, 1e-100), 1))

@@ -1,91 +1,99 @@
 """`paper`'s step over powers and combiners together.
 
 With y = 1/p, the interference p |z|² = |z|²/y and the power spent 1/y are exactly convex, and the
-signal has the tangent |z|²/y ≥ 2 Re z - y once z and y are divided by their present values. Each
-combiner is written in whitened coordinates, in which every term is of order one.
+signal has the tangent |z|²/y ≥ 2 Re z - y once z and y are divided by their present values. The
+paper's split ((τ + υ)/2)² ≤ 2 Re z_k - y_k then bounds the SINR's ratio τ_k, as in `held_problem`.
+
+For given y this convex problem has its best combiners in closed form. They point as the MMSE ones
+do, which gives υ_k = z_k² / a_k with a_k = y_k γ_k(y) / γ_k(now), and their lengths solve a cubic:
+
+    τ_k(y) = 2 √(2 z_k - y_k) - z_k² / a_k,     z_k² (2 z_k - y_k) = a_k².
+
+What is left is a smooth concave problem in the K values y, which SLSQP solves.
 """
 
-import cvxpy as cp
+from functools import lru_cache
+
 import numpy as np
+from scipy.optimize import minimize
 
-from classical.alternating.convex import Subproblem, built_once, sinr_surrogate, sinr_values
+from classical.alternating.convex import SolverFailure, least_ratios
 from classical.alternating.iterate import Iterate
-from farenv.model.arrays import Array, adjoint
-from farenv.model.channel import interference_whitener, unit_columns
+from farenv.model.arrays import Array
+
+_SILENT_SINR = 1e-9  # a user below this has no signal to keep, and keeps its power
+_RANGE = 1e4  # the most that one step multiplies or divides a power by
 
 
-class JointStep(Subproblem):
-    """The convex problem for K users and N antennas. A combiner is (Re v, Im v), with ω = frame · v."""
+class JointStep:
+    """The problem in y at one iterate."""
 
-    def __init__(self, users: int, antennas: int) -> None:
-        super().__init__()
-        self.inverse_power, self.combiners = cp.Variable(users), cp.Variable((users, 2 * antennas))
-        gain, needed, unwanted, constraints = sinr_surrogate(self, users)
-        signal = 2 * cp.sum(
-            cp.multiply(self.parameter("signal", users, 2 * antennas), self.combiners), axis=1
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate, self._powers = iterate, iterate.where["power_w"]
+        sinr = np.expm1(iterate.rates)
+        self.heard = np.flatnonzero(sinr > _SILENT_SINR)
+        self._sinr, self._min_sinr = sinr[self.heard], iterate.min_sinrs[self.heard]
+        self._power_w = iterate.power_w()[self.heard]
+        self._ratios = lru_cache(1)(self._sinr_ratios)  # the objective and the floors ask in turn
+
+    def design(self, y: Array) -> Array:
+        """The design vector whose powers are the present ones over y."""
+        x = self.iterate.x.copy()
+        x[self._powers][self.heard] -= np.log(y)
+        return x
+
+    def _sinr_ratios(self, *values: float) -> tuple[Array, Array]:
+        """τ and dτ/dy."""
+        y, own = np.array(values), np.eye(len(values))
+        rates, jacobian = self.iterate.mmse_rates(self.design(y))
+        sinr, by_power = (
+            np.expm1(rates[self.heard]),
+            jacobian[:, self._powers][np.ix_(self.heard, self.heard)],
         )
-        constraints += [
-            needed <= signal - self.inverse_power,
-            self.inverse_power >= self.parameter("least", users),
-        ]
-        for k in range(users):
-            combiner, heard = self.combiners[k], cp.Variable(users)
-            leaks = cp.reshape(
-                self.parameter(f"leaks{k}", 2 * users, 2 * antennas) @ combiner, (2, users), order="C"
-            )
-            noise = cp.sum_squares(self.parameter(f"noise{k}", 2 * antennas, 2 * antennas) @ combiner)
-            gap = cp.reshape(heard - self.inverse_power, (1, users), order="C")
-            # heard_i ≥ |z_ki|² / y_i, as rotated cones.
-            constraints.append(cp.SOC(heard + self.inverse_power, cp.vstack([2 * leaks, gap])))
-            constraints.append(unwanted[k] >= cp.sum(heard) + noise)
-        spent = self.parameter("cost", users, nonneg=True) @ cp.inv_pos(self.inverse_power)
-        self.maximise(gain - spent, constraints)
+        a = np.maximum(y * sinr / self._sinr, 1e-12)
+        cardano = np.cbrt(y**3 / 216 + a**2 / 4 + a / 2 * np.sqrt(a**2 / 4 + y**3 / 108))
+        z = y / 6 + cardano + y**2 / (36 * cardano)
+        log_a_slopes = (own - (1 + 1 / np.maximum(sinr, 1e-100))[:, None] * by_power) / y
+        return 2 * a / z - z**2 / a, (z**2 / a)[:, None] * log_a_slopes - own * z / a
 
+    def solve(self, price: float) -> tuple[Array, float]:
+        """The y that maximises the sum rate's bound less `price` · Σ p, and that bound's gain in nats."""
+        share, floors = self._sinr / (1 + self._sinr), least_ratios(self._sinr, self._min_sinr)
 
-joint_problem = built_once(JointStep)
+        def loss(y: Array) -> tuple[float, Array]:
+            ratios, slopes = self._ratios(*y)
+            growth, cost = np.maximum(1 + share * (ratios - 1), 1e-9), price * self._power_w / y
+            return cost.sum() - np.log(growth).sum(), -cost / y - (share / growth) @ slopes
 
-
-def _real_form(matrices: Array) -> Array:
-    rows = [matrices.real, -matrices.imag], [matrices.imag, matrices.real]
-    return np.concatenate([np.concatenate(row, axis=-1) for row in rows], axis=-2)
-
-
-def joint_values(iterate: Iterate) -> tuple[dict[str, Array], Array]:
-    """The parameters of `JointStep` but for `cost`, and the frames [K, N, N]."""
-    channel, design = iterate.channel()
-    users, relay_noise = channel.at_bs()
-    frames = interference_whitener(users, relay_noise, design.power_w)[0]
-    now = unit_columns(np.linalg.solve(frames, design.combiners[0].T[..., None]))[..., 0]
-    leaks, own = adjoint(users[0] * np.sqrt(design.power_w[0])) @ frames, np.eye(len(frames), dtype=bool)
-    signal = np.sum(leaks[own] * now, axis=1, keepdims=True)
-    # A silent user has no signal to keep; any row that is 1 at the iterate serves.
-    rows = np.divide(leaks[own], signal, out=now.conj(), where=np.abs(signal) > 1e-30)
-    leaks[own] = 0
-    noise = np.linalg.qr(np.concatenate([frames, adjoint(relay_noise[0]) @ frames], axis=1), mode="r")
-    values = sinr_values(np.expm1(iterate.rates), iterate.min_sinrs)
-    for name, matrices in (("leaks", leaks), ("noise", noise)):
-        values |= {f"{name}{k}": matrix for k, matrix in enumerate(_real_form(matrices))}
-    values["signal"] = np.hstack([rows.real, -rows.imag])
-    values["least"] = np.exp(iterate.x[iterate.where["power_w"]])
-    return values, frames
+        result = minimize(
+            loss,
+            np.ones(len(share)),
+            jac=True,
+            method="SLSQP",
+            bounds=[
+                (max(least, 1 / _RANGE), _RANGE) for least in np.exp(self.iterate.x[self._powers][self.heard])
+            ],
+            constraints={
+                "type": "ineq",
+                "fun": lambda y: self._ratios(*y)[0] - floors,
+                "jac": lambda y: self._ratios(*y)[1],
+            },
+            options={"ftol": 1e-10, "maxiter": 200},
+        )
+        if not np.isfinite([*result.x, result.fun]).all():
+            raise SolverFailure(result.message)
+        return result.x, float(np.sum(price * self._power_w / result.x) - result.fun)
 
 
 def step_jointly(iterate: Iterate, tolerance: float) -> None:
     """One SCA step: Dinkelbach's method on the surrogate's ratio f/g, until f - s g ≤ tolerance · f."""
-    scenario, power_w = iterate.scenario, iterate.power_w()
-    problem, (values, frames) = (
-        joint_problem(scenario.num_users, scenario.num_bs_antennas),
-        joint_values(iterate),
-    )
-    ratio = iterate.value
-    for _ in range(10):
-        solution = problem.solve(**values, cost=ratio * power_w)
-        new_power_w = power_w / np.maximum(solution.of(problem.inverse_power), values["least"])
-        rate = iterate.rates.sum() + solution.objective + ratio * new_power_w.sum()
-        ratio, before = rate / (new_power_w.sum() + scenario.circuit_power_w), ratio
+    step, ratio, x = JointStep(iterate), iterate.value, iterate.x
+    for _ in range(10 if len(step.heard) else 0):
+        y, gain = step.solve(ratio)
+        x, rate = step.design(y), iterate.rates.sum() + gain
+        spent_w = iterate.power_w(x).sum()
+        ratio, before = rate / (spent_w + iterate.scenario.circuit_power_w), ratio
         # As g ≥ Pc, this bounds the maximum of f - s g at the new ratio without another solve.
-        if not (ratio - before) * new_power_w.sum() > tolerance * rate:
+        if not (ratio - before) * spent_w > tolerance * rate:
             break
-    real, imaginary = np.split(solution.of(problem.combiners), 2, axis=1)
-    combiners = unit_columns((frames @ (real + 1j * imaginary)[..., None])[..., 0].T)
-    iterate.offer(iterate.with_powers(new_power_w), combiners[None])
+    iterate.offer_with_mmse(x)

@@ -65,7 +65,7 @@ def test_a_solver_failure_returns_the_last_good_design_flagged(variant, monkeypa
 
     def failing(*data):
         gave_up = SimpleNamespace(x=[], status=clarabel.SolverStatus.NumericalError)
-        return solver(*data) if next(calls) < 3 else SimpleNamespace(solve=lambda: gave_up)
+        return solver(*data) if next(calls) < 1 else SimpleNamespace(solve=lambda: gave_up)
 
     monkeypatch.setattr(clarabel, "DefaultSolver", failing)
     designs = classical.run_algorithm4(SMALL, DRAW, variant=variant)
@@ -144,7 +144,12 @@ def test_paper_says_whether_it_converged_and_then_is_well_above_its_start():
 
 @pytest.mark.parametrize(
     ("name", "variant", "rounds", "share"),
-    [("default", "sca", 3, 0.86), ("default", "paper", 30, 0.6)],
+    [
+        ("default", "sca", 3, 0.86),
+        ("multipath", "sca", 3, 0.8),
+        ("default", "paper", 30, 0.6),
+        ("multipath", "paper", 30, 0.5),
+    ],
 )
 def test_the_share_of_the_best_known_ee(name, variant, rounds, share):
     scenario, draws = farenv.load_draws(REFERENCE / f"{name}.draws.json")

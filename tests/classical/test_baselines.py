@@ -65,3 +65,20 @@ def test_arrays_stay_fixed_floors_hold_and_too_much_gain_is_broken(relay):
         "relay_gains"
         in farenv.score(scenario, draws, replace(designs, relay_gains=designs.relay_gains * 1e3)).broken[0]
     )
+
+
+@pytest.mark.parametrize("channel", ["paper", "multipath"])
+def test_one_ascent_reaches_a_local_optimum_that_restarts_can_only_improve(channel):
+    scenario = farenv.Scenario(channel=channel)
+    draws = farenv.sample_draws(scenario, 3)
+    once, searched = (
+        classical.solve_baseline(scenario, draws, "afr", restarts=each) for each in (False, True)
+    )
+    reached = farenv.score(scenario, draws, once).counted_ee_mbit_per_j
+    assert np.all(reached > 0)
+    assert np.all(farenv.score(scenario, draws, searched).counted_ee_mbit_per_j >= reached * 0.999)
+    for turn in 0.05 * np.vstack([np.eye(4), -np.eye(4)]):
+        turned = farenv.with_mmse(
+            scenario, draws, replace(once, relay_gains=once.relay_gains * np.exp(1j * turn))
+        )
+        assert np.all(farenv.score(scenario, draws, turned).counted_ee_mbit_per_j < reached * 1.0001)

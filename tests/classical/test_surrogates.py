@@ -12,7 +12,7 @@ from classical.alternating.convex import FLOOR_SURPLUS, Subproblem
 from classical.alternating.held_problem import HeldProblem, best_move, lagrangian
 from classical.alternating.held_step import HeldMover
 from classical.alternating.iterate import Iterate, sinrs
-from classical.alternating.joint_step import joint_problem, joint_values
+from classical.alternating.joint_step import JointStep
 from classical.alternating.mmse_step import MmseMover
 from classical.alternating.phase_bounds import expand, moved_signals
 from classical.alternating.power_step import power_problem, power_values
@@ -69,9 +69,8 @@ def test_every_problem_is_dpp_and_gives_the_answer_of_cvxpys_public_solve(compil
 
     monkeypatch.setattr(Subproblem, "solve", recording)
     scenario = sized(3, 2, 2, 2, max_power_dbm=40)
-    for variant in ("sca", "paper"):
-        run_algorithm4(scenario, farenv.sample_draws(scenario, 1), variant=variant, max_rounds=1, sweeps=1)
-    assert {type(each).__name__ for each in seen} == {"Placement", "MmseStep", "PowerStep", "JointStep"}
+    run_algorithm4(scenario, farenv.sample_draws(scenario, 1), max_rounds=1, sweeps=1)
+    assert {type(each).__name__ for each in seen} == {"Placement", "MmseStep", "PowerStep"}
     for problem, values in seen.items():
         assert problem.problem.is_dcp(dpp=True)
         if not compiled:
@@ -177,19 +176,46 @@ def test_the_held_step_solves_the_papers_cone_program_and_is_a_lower_bound(value
         assert reached <= true_gain(iterate, moved_to(iterate, antenna, here + found)) + 1e-9
 
 
-def test_the_joint_step_is_a_tight_lower_bound():
-    iterate, rng = held_iterate(3), np.random.default_rng(0)
-    problem, (values, frames) = joint_problem(3, 4), joint_values(iterate)
-    now = np.linalg.solve(frames, iterate.combiners[0].T[..., None])[..., 0]
-    now /= np.linalg.norm(now, axis=1, keepdims=True)
-    for spread in (0, 0.03, 0.1, 0.1):
-        aim, inverse = now + spread * rng.normal(size=(3, 8)).view(complex), 1 + spread * rng.random(3)
-        pins = (problem.combiners, np.hstack([aim.real, aim.imag])), (problem.inverse_power, inverse)
-        bound = surrogate_at(problem, values | {"cost": np.zeros(3)}, *pins)
-        iterate.combiners = (frames @ aim[..., None])[..., 0].T[None]
-        truth = true_gain(iterate, iterate.with_powers(iterate.power_w() / inverse))
-        assert bound <= truth + 1e-6
-        assert spread or bound == pytest.approx(0, abs=1e-6)
+def joint_step_as_a_cone_program(iterate, price):
+    """The paper's problem in the combiners, 1/p and its slack variables: (the maximum, 1/p there)."""
+    channel, design = iterate.channel()
+    users, relay_noise = (each[0] for each in channel.at_bs())
+    heard, count = users * np.sqrt(design.power_w[0]), len(iterate.rates)
+    inverse_power = cp.Variable(count)
+    gain = -price * design.power_w[0] @ cp.inv_pos(inverse_power)
+    limits = [inverse_power >= design.power_w[0] / iterate.scenario.max_powers_w]
+    for k, (now, sinr) in enumerate(zip(design.combiners[0].T, np.expm1(iterate.rates), strict=True)):
+        combiner, (ratio, unwanted) = cp.Variable(len(now), complex=True), cp.Variable(2)
+        signal = heard[:, k].conj() @ now
+        rest = cp.sum_squares(combiner) + cp.sum_squares(relay_noise.conj().T @ combiner)
+        for i in set(range(count)) - {k}:
+            rest += cp.quad_over_lin(cp.abs(heard[:, i].conj() @ combiner), inverse_power[i])
+        limits += [
+            unwanted >= rest * sinr / abs(signal) ** 2,
+            cp.square((ratio + unwanted) / 2)
+            <= 2 * cp.real(heard[:, k].conj() @ combiner / signal) - inverse_power[k],
+            ratio >= min(iterate.min_sinrs[k] * (1 + FLOOR_SURPLUS) / sinr, 1),
+        ]
+        gain += cp.log((1 + sinr * ratio) / (1 + sinr))
+    return cp.Problem(cp.Maximize(gain), limits).solve(cp.CLARABEL), inverse_power.value
+
+
+@pytest.mark.parametrize(("price", "floor_share"), [(1, 0), (300, 0), (300, 0.8)])
+def test_the_joint_step_solves_the_papers_cone_program_and_is_a_lower_bound(price, floor_share):
+    iterate = held_iterate(3)
+    iterate.restart(iterate.with_powers(iterate.power_w() * [1, 0.5, 0.3]))
+    iterate.hold_combiners()
+    iterate.min_sinrs = floor_share * np.expm1(iterate.rates)
+    step = JointStep(iterate)
+    y, gain = step.solve(price)
+    best, best_y = joint_step_as_a_cone_program(iterate, price)
+    assert gain - price * np.sum(iterate.power_w() / y) == pytest.approx(best, abs=1e-6)
+    np.testing.assert_allclose(y, best_y, rtol=2e-3)
+    assert (
+        gain
+        <= np.log1p(mmse_scores(iterate.scenario, iterate.draw, step.design(y)).sinr).sum()
+        - iterate.rates.sum()
+    )
 
 
 def test_the_power_step_is_a_tight_lower_bound():

@@ -1,85 +1,85 @@
 import csv
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import classical
 import farenv
-from train.paper import experiments, figure_set
-from train.paper.claims import CLAIMS, claim_rows
-from train.paper.verdicts import FAILS, HOLDS, UNKNOWN, always_above, exceeds, largest_gain, rises
+from train.paper.claims import CLAIMS
+from train.paper.drawing import experiment_figure
+from train.paper.experiments import EXPERIMENTS
+from train.paper.figure_set import load_studies
+from train.studies import style
 
-NOISE = np.random.default_rng(0).normal(size=(3, 40))
-NOISE -= NOISE.mean(axis=1, keepdims=True)
-BASE = 40 + 5 * NOISE[0] + np.array([[0], [5], [10]])
-
-
-def test_verdicts_follow_the_paired_interval():
-    assert [exceeds(BASE[0] + shift + NOISE[1], BASE[0]) for shift in (1, -1, 0.1)] == [HOLDS, FAILS, UNKNOWN]
-    assert exceeds(BASE[0, :3] + 9, BASE[0, :3]) == UNKNOWN
-    assert always_above(BASE + np.array([[3], [3], [-3]]), BASE).verdict == FAILS
-    assert [rises([BASE[order]]) for order in ([0, 1, 2], [2, 1, 0], [0, 2, 1], [0, 0, 0])] == [
-        HOLDS,
-        FAILS,
-        FAILS,
-        UNKNOWN,
-    ]
+RELAYS = {"sris", "sris-passive", "afr", "afr-amplifying"}
 
 
-def test_a_stated_gain_is_confirmed_refuted_or_left_open():
-    better = BASE * np.array([[1.1], [1.2339], [1.2]])
-    assert largest_gain(better + NOISE, BASE, 23.39).verdict == HOLDS
-    assert largest_gain(better + NOISE, BASE, 39.94).verdict == FAILS
-    assert largest_gain(better + 15 * NOISE, BASE, 23.39).verdict == UNKNOWN
+def read(path, **wanted):
+    with path.open(newline="", encoding="utf-8") as file:
+        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
 
 
-def test_the_nominal_snr():
-    expected = 10 * np.log10(10**-2.5 * 50**-2.6 * np.hypot(5, 49.7) ** -2.6 / 10**-13.4)
-    assert experiments.nominal_snr_db(farenv.Scenario()) == pytest.approx(expected)
+def mean_ee(scenario, solve, *arguments, **options):
+    draws = farenv.sample_draws(scenario, 1)
+    ee = farenv.score(scenario, draws, solve(scenario, draws, *arguments, **options)).counted_ee_mbit_per_j
+    assert ee[0] > 0
+    return pytest.approx(ee[0], rel=1e-5)
 
 
-def test_the_figure_set(cli, tmp_path):
-    sizes = [word for array in ("relay_out", "bs") for word in ("--set", f"num_{array}_antennas=2")]
+def test_the_figure_set_shows_what_the_solvers_give(cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(style._RC, "savefig.dpi", 40)
+    sizes = {"num_relay_out_antennas": 2, "num_bs_antennas": 2}
+    changes = [word for key, value in sizes.items() for word in ("--set", f"{key}={value}")]
     code, out, _ = cli(
-        "figures",
-        "--quick",
-        "--draws",
-        1,
-        *sizes,
-        "--method",
-        "gradient",
-        "--policy",
-        "--jobs",
-        1,
-        "--out",
-        "f",
+        "figures", "--quick", "--draws", 1, *changes, "--method", "fast", "random", "--jobs", 1, "--out", "f"
     )
     folder = tmp_path / "f"
     assert code == 0 and "23.39%" in out
-    for name in ("convergence", *experiments.EXPERIMENTS):
-        assert all(
-            (folder / f"{name}.{suffix}").stat().st_size > 300 for suffix in ("pdf", "png", "csv", "tex")
-        )
     assert (folder / "report.html").read_text(encoding="utf-8").count("data:image/png") == 7
-    with (folder / "distance.csv").open(newline="") as file:
-        assert {row["method"] for row in csv.DictReader(file)} == {
-            "gradient",
-            "policy",
-            "sris",
-            "sris-passive",
-            "afr",
-            "afr-amplifying",
-        }
+    for optimiser in ("paper", "fast"):
+        assert {row["claim"] for row in read(folder / "claims.csv", optimiser=optimiser)} == set(CLAIMS)
+    assert {row["method"] for row in read(folder / "distance.csv")} == {"fast", "random"} | RELAYS
+    assert {row["method"] for row in read(folder / "distance-paper.csv")} == {"paper"} | RELAYS
 
-    # The verdicts come from the data: planted results change them.
-    studies = figure_set.load_studies(folder)
-    assert {row["claim"] for row in claim_rows(studies)} == set(CLAIMS)
-    for gain, verdict in ((1.2339, HOLDS), (2.0, FAILS)):
-        for point in studies["bs-noise", "thermal-bs"].points:
-            for name, outcome in point.outcomes.items():
-                point.outcomes[name] = replace(
-                    outcome, ee_mbit_per_j=BASE[0] * gain + NOISE[1] if name == "gradient" else BASE[0]
-                )
-        assert [row["verdict"] for row in claim_rows(studies) if row["claim"] == "29a"] == [verdict] * 2
-    del studies["distance", "thermal-bs"].points[0].outcomes["sris"]
-    assert next(row for row in claim_rows(studies) if row["claim"] == "19")["verdict"] == UNKNOWN
+    # One point, solved afresh, stands in the tables and on the curves.
+    far = farenv.Scenario(**sizes, bs_noise_dbm=-174, user_center_m=[5, 130], user_rectangle_m=[40, 20])
+    expected = {
+        ("distance", "fast"): mean_ee(far, classical.solve_fast, effort="low"),
+        ("distance", "afr"): mean_ee(far, classical.solve_baseline, "afr", effort="low"),
+        ("distance-paper", "afr"): mean_ee(far, classical.solve_baseline, "afr", restarts=False),
+        ("distance-paper", "paper"): mean_ee(
+            far, classical.run_algorithm4, variant="paper", max_rounds=1, sweeps=1
+        ),
+    }
+    for (table, method), ee in expected.items():
+        row = read(folder / f"{table}.csv", reading="quiet-bs", method=method)[-1]
+        assert (float(row[EXPERIMENTS["distance"].x_label]), float(row["ee_mbit_per_j"])) == (130, ee)
+    with style.styled():
+        lines = {
+            line.get_label(): line
+            for line in experiment_figure(load_studies(folder), "distance").axes[1].lines
+        }
+        for label, key in {
+            "FAR (fast)": ("distance", "fast"),
+            "FAR (paper)": ("distance-paper", "paper"),
+            "AFR": ("distance", "afr"),
+        }.items():
+            assert tuple(lines[label].get_xydata()[-1]) == (130, expected[key])
+            assert lines[label].get_color() == style.method_style(key[1])["color"]
+
+    row = read(folder / "headline.csv", bs_noise_dbm="-104", optimiser="fast")[0]
+    assert float(row["far_mbit_per_j"]) == mean_ee(
+        farenv.Scenario(**sizes), classical.solve_fast, effort="low"
+    )
+    gain = 100 * (float(row["far_mbit_per_j"]) / float(row["afr_mbit_per_j"]) - 1)
+    assert float(row["over_afr_percent"]) == pytest.approx(gain, rel=1e-4)
+    rounds = read(folder / "convergence.csv", reading="thermal-bs", method="paper", num_users="4")
+    assert [row["round"] for row in rounds] == ["0", "1"]
+    assert np.diff([float(row["ee_mbit_per_j"]) for row in rounds]) > 0
+
+    # A set as the first release stored it has neither of these parts.
+    for path in [*folder.glob("data/*.paper.json"), *folder.glob("data/headline.*")]:
+        path.unlink(missing_ok=True)
+    assert cli("replot", "f")[0] == 0
+    assert {each["optimiser"] for each in read(folder / "claims.csv")} == {"fast"}
+    assert read(folder / "headline.csv", bs_noise_dbm="-104") == [row]

@@ -1,19 +1,20 @@
-"""The paper's figures, and the ablation's table, from stored results."""
+"""The paper's figures, from stored results."""
 
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from farenv.model.relays import RELAYS
-from train.paper.data import Results, Studies, round_curves
-from train.paper.experiments import CONVERGENCE_METHODS, EXPERIMENTS, READINGS, VARIABLE_GROUPS
-from train.studies.plots import EE_LABEL, Curve, add_legend, draw_band, line_style, sweep_figure
+from train.paper.data import Results, Studies, optimisers, round_curves
+from train.paper.experiments import EXPERIMENTS, READINGS, Part
+from train.studies.plots import Curve, draw_band, sweep_figure
 from train.studies.statistics import mean_of
-from train.studies.tables import Table
+from train.studies.style import EE_LABEL, PAGE_IN, add_legend, case_style, line_style, method_styles
 
 READING_TITLES = dict(zip(READINGS, ("BS noise -174 dBm/Hz", "BS noise -174 dBm in band"), strict=True))
 _BASELINE_LABELS = dict(zip(RELAYS[1:], ("SRIS", "passive SRIS", "AFR", "amplifying AFR"), strict=True))
+_IN_ROUNDS = ("paper", "sca")
+_MARKED_ROUNDS = (0, 1, 3, 10, 30, 100, 300, 1000)
 
 
 def _case(values: dict[str, Any]) -> str:
@@ -21,17 +22,23 @@ def _case(values: dict[str, Any]) -> str:
     return f"K = {values['num_users']}{floor}"
 
 
-def _curves(results: Results, name: str, cases: list[dict[str, float]]) -> list[Curve]:
+def _curves(studies: Studies, reading: str, name: str, cases: list[dict[str, float]]) -> list[Curve]:
+    """Each method's curve for each case. Of the baselines, only those with restarts are drawn."""
     experiment, curves = EXPERIMENTS[name], []
-    for number, case in enumerate(cases):
-        for place, method in enumerate(results.study(name).methods):
-            points = [point for point in results.points(name, **case) if method in point.outcomes]
+    sources: dict[str, Results] = {}
+    for results in reversed(optimisers(studies, reading)):
+        sources |= {m: results for m in results.study(name).methods if not (results.by_paper and m in RELAYS)}
+    for method, style in method_styles(sources).items():
+        for number, case in enumerate(cases):
+            points = [point for point in sources[method].points(name, **case) if method in point.outcomes]
             label = _BASELINE_LABELS.get(method, f"FAR ({method})")
-            xs, outcomes = [experiment.x_of(p.scenario) for p in points], [p.outcomes[method] for p in points]
-            if points and experiment.baselines:
-                curves.append(Curve(label, xs, outcomes, place, int(method in _BASELINE_LABELS)))
-            elif points:
-                curves.append(Curve(f"{_case(case)}, {method}", xs, outcomes, number, place))
+            curve = Curve(
+                label=label if experiment.baselines else f"{method}, {_case(case)}",
+                xs=[experiment.x_of(point.scenario) for point in points],
+                outcomes=[point.outcomes[method] for point in points],
+                style=case_style(style, number, len(cases)) if len(cases) > 1 else style,
+            )
+            curves += [curve] * bool(points)
     return curves
 
 
@@ -39,27 +46,30 @@ def experiment_figure(studies: Studies, name: str) -> Figure:
     """A sweep, with a panel for each reading of the BS noise or, if that is swept, for each K."""
     experiment = EXPERIMENTS[name]
     if len(experiment.readings) > 1:
-        panels = {
-            READING_TITLES[r]: _curves(Results(studies, r), name, list(experiment.curves)) for r in READINGS
-        }
+        panels = {READING_TITLES[r]: _curves(studies, r, name, list(experiment.curves)) for r in READINGS}
     else:
-        panels = {
-            _case(case): _curves(Results(studies, READINGS[0]), name, [case]) for case in experiment.curves
-        }
+        panels = {_case(case): _curves(studies, READINGS[0], name, [case]) for case in experiment.curves}
     return sweep_figure(panels, experiment.x_label)
 
 
 def convergence_figure(studies: Studies) -> Figure:
     """EE after each round of `paper` and `sca`, under both readings."""
-    figure = Figure(figsize=(7.16, 5.4), layout="constrained")
+    figure = Figure(figsize=(PAGE_IN, 5.0), layout="constrained")
     for reading, row in zip(READINGS, figure.subplots(2, 2, sharey="row"), strict=True):
-        for method, axes in zip(CONVERGENCE_METHODS, row, strict=True):
-            for number, point in enumerate(studies["convergence", reading].points):
-                if method in point.outcomes:
-                    curves = round_curves(point.outcomes[method])
-                    draw_band(axes, range(len(curves)), list(curves), _case(point.values), line_style(number))
-            axes.set(title=f"{method}, {READING_TITLES[reading]}", xlabel="round of Algorithm 4")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        for method, axes in zip(_IN_ROUNDS, row, strict=True):
+            points = studies[Part("convergence", reading)].points
+            found = [(n, p, p.outcomes[method]) for n, p in enumerate(points) if method in p.outcomes]
+            for number, point, outcome in found:
+                curves = round_curves(outcome)
+                style = line_style(number) | {"markevery": [n for n in _MARKED_ROUNDS if n < len(curves)]}
+                draw_band(axes, range(len(curves)), list(curves), _case(point.values), style)
+            status = [each for _, _, outcome in found for each in outcome.status]
+            ending = f"\n{status.count('round limit')} of {len(status)} runs cut off" if status else ""
+            axes.set(title=f"{method}, {READING_TITLES[reading]}{ending}", xlabel="round of Algorithm 4")
+            axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+            ticks = [n for n in _MARKED_ROUNDS if n <= axes.dataLim.x1]
+            axes.set_xticks(ticks, map(str, ticks))
+            axes.set_xlim(-0.2, 1.2 * max(axes.dataLim.x1, 1))
         row[0].set_ylabel(EE_LABEL)
     add_legend(figure, 3)
     return figure
@@ -72,31 +82,8 @@ def convergence_rows(studies: Studies) -> list[dict[str, Any]]:
         | dict(zip(("ee_mbit_per_j", "ee_margin_mbit_per_j"), mean_of(values), strict=True))
         | {"feasible_share": float(outcome.feasible.mean())}
         for reading in READINGS
-        for point in studies["convergence", reading].points
+        for point in studies[Part("convergence", reading)].points
         for method, outcome in point.outcomes.items()
+        if method in _IN_ROUNDS
         for number, values in enumerate(round_curves(outcome))
     ]
-
-
-def ablation_table(studies: Studies) -> Table:
-    """For each group of variables, what it gains alone and what is lost without it."""
-    rows, notes = [[group] for group in VARIABLE_GROUPS], []
-    header = ["variables"]
-    for reading in READINGS:
-        ee = {
-            name: outcome.ee_mbit_per_j
-            for name, outcome in studies["ablation", reading].points[0].outcomes.items()
-        }
-        if studies["ablation", reading].points[0].errors:
-            continue
-        header += [f"{reading}: gain alone", f"{reading}: loss without"]
-        for row in rows:
-            row += [
-                mean_of(ee[f"only {row[0]}"] - ee["nothing"]).text(),
-                mean_of(ee["everything"] - ee[f"without {row[0]}"]).text(),
-            ]
-        notes.append(
-            f"{reading}: {ee['nothing'].mean():.2f} Mbit/J at the common start, "
-            f"{ee['everything'].mean():.2f} with all variables."
-        )
-    return Table(header, rows, 1, ("Paired differences in Mbit/J, by `fast` with MMSE combiners.", *notes))

@@ -6,22 +6,25 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from farenv.errors import InputError
+from farenv.errors import InputError, whole_number
 from farenv.files.documents import PathLike
+from farenv.model.draws import MAX_DRAWS
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 from train.methods import Settings, find_methods
+from train.paper.ablation import ablation_table
 from train.paper.claims import claim_rows, claims_table
-from train.paper.data import Studies
-from train.paper.drawing import ablation_table, convergence_figure, convergence_rows, experiment_figure
-from train.paper.experiments import EXPERIMENTS, READINGS, Scope
+from train.paper.data import Studies, load_parts
+from train.paper.drawing import convergence_figure, convergence_rows, experiment_figure
+from train.paper.experiments import EXPERIMENTS, READINGS, Part
+from train.paper.headline import headline_rows, headline_table
+from train.paper.scope import Scope
 from train.studies.folders import STORE, claim_folder
-from train.studies.plots import styled
+from train.studies.plans import request_key, run_plans
 from train.studies.provenance import provenance
 from train.studies.report import Section, write_figure, write_page, write_table
-from train.studies.results import Study, load_study
-from train.studies.running import request_key, run_plans
-from train.studies.summary import summary_table
+from train.studies.results import Study
+from train.studies.style import styled
 from train.studies.tables import Table
 
 _DATA = "data"
@@ -39,21 +42,51 @@ def make_figures(
     jobs: int | None,
     scheduler: str | None,
     command: str,
+    paper_draws: int | None = None,
 ) -> tuple[Table, bool]:
-    """Write the figure set into `out`. Returns the claims' table, and whether any point failed."""
-    settings = Settings(seed, "low" if quick else effort)
+    """Write the figure set into `out`.
+
+    Args:
+        scenario: The system that each figure varies.
+        methods: For the FAR. The claims are judged under the first, and under the paper's algorithm.
+        out: The folder; the same request resumes there.
+        quick: Few points and one round, for a look at the layout.
+        draws: At each point; None for 30, or 3 if `quick`.
+        seed: Of the test draws and the searches.
+        effort: Of `fast` and the baselines.
+        jobs: Local cores, or None for all.
+        scheduler: The address of a Dask scheduler, to solve there.
+        command: What the report gives as the way to make it again.
+        paper_draws: At each point for the paper's algorithm; None for a sixth of `draws`. With 0 it
+            solves only one draw of the convergence figure.
+
+    Returns:
+        The claims' table, and whether any point failed.
+    """
+    settings = Settings(seed=seed, effort="low" if quick else effort)
     for name in set(methods) & set(RELAYS):
         raise InputError(f"--method names the FAR's optimiser; the baseline {name!r} is drawn anyway")
     count = (3 if quick else 30) if draws is None else draws
-    plans = Scope(scenario, find_methods(methods, settings), settings, count, quick).plans()
+    few = whole_number(
+        "paper_draws", max(count // 6, 1) if paper_draws is None else paper_draws, 0, MAX_DRAWS
+    )
+    plans = Scope(
+        base=scenario,
+        methods=find_methods(methods, settings),
+        settings=settings,
+        draws=count,
+        paper_draws=few,
+        quick=quick,
+    ).plans()
     everything = list(chain(*plans.values()))
-    out = claim_folder(out, request_key(everything))
-    points = run_plans(everything, jobs, out / STORE, scheduler)
-    remaining, facts = iter(points), provenance(command, seed=seed, draws=count)
-    for (name, reading), part in plans.items():
-        study = Study([method.name for method in part[0].methods], list(islice(remaining, len(part))), facts)
-        study.save(out / _DATA / f"{name}.{reading}.json")
-    return redraw_figures(out), any(point.errors for point in points)
+    folder = claim_folder(out, request_key(everything))
+    points = run_plans(everything, jobs, folder / STORE, scheduler)
+    remaining, facts = iter(points), provenance(command, seed=seed, draws=count, paper_draws=few)
+    for part, own in plans.items():
+        names = [method.name for method in own[0].methods]
+        study = Study(methods=names, points=list(islice(remaining, len(own))), provenance=facts)
+        study.save(folder / _DATA / part.file_name)
+    return redraw_figures(folder), any(point.errors for point in points)
 
 
 def is_figure_set(folder: Path) -> bool:
@@ -62,64 +95,65 @@ def is_figure_set(folder: Path) -> bool:
 
 
 def load_studies(folder: Path) -> Studies:
-    """The stored results of each (figure, reading of the BS noise)."""
-    readings = dict.fromkeys(("convergence", "ablation"), READINGS) | {
-        n: e.readings for n, e in EXPERIMENTS.items()
-    }
-    return {
-        (name, r): load_study(folder / _DATA / f"{name}.{r}.json")
-        for name in readings
-        for r in readings[name]
-    }
+    """The stored results of each part of the figure set in `folder`."""
+    return load_parts(folder / _DATA)
 
 
-def _summary(studies: Studies, name: str) -> tuple[Table, list[dict[str, Any]]]:
-    """A figure's table and rows, over all its readings."""
-    parts = {reading: study for (figure, reading), study in studies.items() if figure == name}
-    first = next(iter(parts.values()))
+def _summary(studies: Studies, name: str, by_paper: bool = False) -> tuple[Table, list[dict[str, Any]]]:
+    """A figure's table and rows under one optimiser, over all its readings."""
+    parts = {p.reading: study for p, study in studies.items() if (p.figure, p.by_paper) == (name, by_paper)}
     points = [
         replace(point, values=({"reading": reading} if len(parts) > 1 else {}) | point.values)
         for reading, study in parts.items()
         for point in study.points
     ]
-    merged = Study(first.methods, points, first.provenance)
+    merged = replace(next(iter(parts.values())), points=points)
     rows = merged.rows()
     if name in EXPERIMENTS:
         xs = [EXPERIMENTS[name].x_of(point.scenario) for point in points for _ in merged.methods]
         rows = [{EXPERIMENTS[name].x_label: x} | row for x, row in zip(xs, rows, strict=True)]
-    return summary_table(merged.methods, merged.points), rows
+    return merged.table(), rows
+
+
+def _write_sweep(folder: Path, studies: Studies, name: str) -> list[Section]:
+    """Write one sweep's figure and its table under each optimiser, and return their sections."""
+    experiment, (table, rows) = EXPERIMENTS[name], _summary(studies, name)
+    write_table(folder, name, table, rows)
+    area = experiment.rectangle and studies[Part(name, READINGS[0])].points[0].scenario.user_rectangle_m
+    caption = f"Users stand in a rectangle of {area[0]:g} m by {area[1]:g} m." if area else ""
+    png = write_figure(folder, name, experiment_figure(studies, name))
+    sections = [Section(title=experiment.title, table=table, png=png, caption=caption, folded=True)]
+    if Part(name, READINGS[0], by_paper=True) in studies:
+        table, rows = _summary(studies, name, by_paper=True)
+        write_table(folder, f"{name}-paper", table, rows)
+        caption = (
+            f"`paper` has the first {rows[0]['draws']} draw(s), and its baselines have one local ascent."
+        )
+        title = f"{experiment.title}, by the paper's algorithm"
+        sections.append(Section(title=title, table=table, caption=caption, folded=True))
+    return sections
 
 
 def redraw_figures(folder: Path, style: str | None = None) -> Table:
     """Write the figures, tables and report from the stored results. Returns the claims' table."""
     studies = load_studies(folder)
-    rows = claim_rows(studies)
-    claims, ablation = claims_table(rows), ablation_table(studies)
-    write_table(folder, "claims", claims, rows)
+    gains, verdicts = headline_rows(studies), claim_rows(studies)
+    headline, claims, ablation = headline_table(gains), claims_table(verdicts), ablation_table(studies)
+    rounds = _summary(studies, "convergence")[0]
+    if gains:
+        write_table(folder, "headline", headline, gains)
+    write_table(folder, "claims", claims, verdicts)
     write_table(folder, "ablation", ablation, _summary(studies, "ablation")[1])
-    sections = []
+    write_table(folder, "convergence", rounds, convergence_rows(studies))
     with styled(style):
-        table = _summary(studies, "convergence")[0]
-        write_table(folder, "convergence", table, convergence_rows(studies))
-        sections.append(
-            Section(
-                "Convergence",
-                table,
-                write_figure(folder, "convergence", convergence_figure(studies)),
-                folded=True,
-            )
-        )
-        for name, experiment in EXPERIMENTS.items():
-            table, numbers = _summary(studies, name)
-            write_table(folder, name, table, numbers)
-            png = write_figure(folder, name, experiment_figure(studies, name))
-            area = experiment.rectangle and studies[name, READINGS[0]].points[0].scenario.user_rectangle_m
-            caption = f"Users stand in a rectangle of {area[0]:g} m by {area[1]:g} m." if area else ""
-            sections.append(Section(experiment.title, table, png, caption, folded=True))
-    sections += [
-        Section("The paper's claims", claims),
-        Section("What each group of variables contributes", ablation),
-    ]
-    base = studies["ablation", READINGS[0]]
+        png = write_figure(folder, "convergence", convergence_figure(studies))
+        sections = [
+            Section(title="The headline gains", table=headline),
+            Section(title="Convergence", table=rounds, png=png, folded=True),
+            *chain(*(_write_sweep(folder, studies, name) for name in EXPERIMENTS)),
+            Section(title="The paper's claims", table=claims),
+            Section(title="What each group of variables contributes", table=ablation),
+        ]
+    base = studies[Part("ablation", READINGS[0])]
     write_page(folder, "The paper's study, remade", sections, base.points[0].scenario, base.provenance)
     return claims

@@ -11,6 +11,9 @@ from train.studies.statistics import Estimate, mean_of, ratio_of
 
 HOLDS, FAILS, UNKNOWN = "holds", "does not hold", "cannot be told"
 MIN_DRAWS = 5  # fewer give no interval worth a verdict
+# How words are read: "very small" is below a tenth of a curve's highest value, "flat" keeps 95%, and a
+# "rapid" fall loses at least half.
+SMALL, FLAT, RAPID = 0.1, 0.95, 0.5
 PRECISE_POINTS = 5.0  # a stated percentage is confirmed only by an interval at most this wide either side
 
 
@@ -65,19 +68,20 @@ def gain_percent(first: Array, second: Array) -> Estimate:
     return Estimate(100 * (ratio.value - 1), 100 * ratio.margin)
 
 
-def matches(estimate: Estimate, stated: float, draws: int, precision: float = PRECISE_POINTS) -> str:
-    """Whether a measurement confirms a stated value."""
-    if draws < MIN_DRAWS or np.isnan(estimate.margin):
-        return UNKNOWN
-    if not estimate.low <= stated <= estimate.high:
-        return FAILS
-    return HOLDS if estimate.margin <= precision else UNKNOWN
-
-
 def largest_gain(first: Array, second: Array, stated: float) -> Finding:
-    """The largest gain over the points at which `second` [points, D] is feasible in most draws."""
+    """Whether `first` exceeds `second` [points, D] "by up to" `stated` percent.
+
+    One point clearly above that figure refutes it, and so do all points clearly below. Points at which
+    `second` is infeasible in most draws are left out.
+    """
     gains = [gain_percent(a, b) for a, b in zip(first, second, strict=True) if np.mean(b > 0) > 0.5]
     if not gains:
         return Finding("the baseline is mostly infeasible", UNKNOWN)
-    largest = max(gains)
-    return Finding(f"up to {largest.text('+.1f')}%", matches(largest, stated, first.shape[1]))
+    reaching = [gain for gain in gains if gain.high >= stated]
+    if first.shape[1] < MIN_DRAWS:
+        verdict = UNKNOWN
+    elif not reaching or any(gain.low > stated for gain in gains):
+        verdict = FAILS
+    else:
+        verdict = HOLDS if all(gain.margin <= PRECISE_POINTS for gain in reaching) else UNKNOWN
+    return Finding(f"up to {max(gains).text('+.1f')}%", verdict)

@@ -1,0 +1,83 @@
+"""Checks of what the paper says about convergence. A run that was cut off tells nothing about it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from farenv.model.arrays import Array
+from train.paper.data import MissingData, Results, ee_after, round_curves
+from train.paper.experiments import CONVERGENCE_CASES
+from train.paper.verdicts import FAILS, FLAT, Finding, exceeds, rises, together
+from train.studies.points import Outcome
+
+NEAR = 0.99  # the paper states no tolerance, so rounds are counted to this share of the final EE
+_BY_USERS, _BY_FLOOR = CONVERGENCE_CASES[:3], CONVERGENCE_CASES[2:]
+
+
+def _finished(r: Results, cases: Sequence[dict[str, float]]) -> list[Outcome]:
+    outcomes = [r.outcomes("convergence", **case)[0] for case in cases]
+    if cut_off := sum(outcome.status.count("round limit") for outcome in outcomes):
+        raise MissingData(f"{cut_off} run(s) were cut off before they converged")
+    return outcomes
+
+
+def _in_rounds(r: Results, cases: Sequence[dict[str, float]]) -> list[Outcome]:
+    outcomes = _finished(r, cases)
+    if not all(outcome.history_mbit_per_j and outcome.status for outcome in outcomes):
+        raise MissingData(f"{r.far} does not count rounds to convergence")
+    return outcomes
+
+
+def _rounds(outcome: Outcome) -> Array:
+    """For each draw [D], the first round that comes near its last."""
+    curves = round_curves(outcome)
+    return np.asarray(np.argmax(curves >= NEAR * curves[-1], axis=0))
+
+
+def _listed(values: Sequence[float] | Array, form: str) -> str:
+    return ", ".join(f"{value:{form}}" for value in values)
+
+
+def converges(r: Results) -> Finding:
+    """Whether every run has a feasible start, and converges clearly above it.
+
+    That EE never falls is no evidence: the algorithm keeps only the steps that improve it.
+    """
+    outcomes = _in_rounds(r, CONVERGENCE_CASES)
+    starts, feasible = (
+        [ee_after(each, 0) for each in outcomes],
+        np.array([each.feasible for each in outcomes]),
+    )
+    # The cases share their draws, so each draw is one sample.
+    first, last = np.mean(starts, axis=0), np.mean([each.ee_mbit_per_j for each in outcomes], axis=0)
+    return Finding(
+        f"{feasible.sum()} of {feasible.size} converge, {first.mean():.1f} to {last.mean():.1f} Mbit/J",
+        exceeds(FLAT * last, first) if feasible.all() else FAILS,
+    )
+
+
+def round_counts(r: Results, stated: Sequence[int]) -> Finding:
+    """Whether the typical count for each K is within one round of the stated one."""
+    counts = [_rounds(outcome) for outcome in _in_rounds(r, _BY_USERS)]
+    verdicts = [
+        exceeds(side * (np.log1p(found) - np.log1p(rounds - side)), 0)  # counts spread over decades
+        for found, rounds in zip(counts, stated, strict=True)
+        for side in (1, -1)
+    ]
+    return Finding(
+        f"medians of {_listed(np.median(counts, axis=1), 'g')} rounds to within 1%", together(verdicts)
+    )
+
+
+def lower_floors_take_longer(r: Results) -> Finding:
+    """Whether the count of rounds rises as the floors of 16 users fall."""
+    counts = np.array([_rounds(outcome) for outcome in _in_rounds(r, _BY_FLOOR)])
+    return Finding(
+        f"K = 16: medians of {_listed(np.median(counts, axis=1), 'g')} rounds", rises([np.log1p(counts)])
+    )
+
+
+def lower_floors_end_higher(r: Results) -> Finding:
+    """Whether the final EE rises as the floors of 16 users fall."""
+    curve = np.array([outcome.ee_mbit_per_j for outcome in _finished(r, _BY_FLOOR)])
+    return Finding(f"K = 16: {_listed(curve.mean(axis=1), '.1f')} Mbit/J", rises([curve]))

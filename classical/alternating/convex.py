@@ -108,18 +108,16 @@ class _ConeProgram:
             raise SolverFailure("a parameter is not finite")
         linear, b = self._linear @ parameters, np.zeros(self._height)
         b[self._b_rows] = self._b @ parameters
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        # The problems come normalised; scaling them again and refining each step only doubles the work.
-        settings.equilibrate_enable = settings.iterative_refinement_enable = False
-        p, a = self._p.at(parameters), self._a.at(parameters)
-        answer = clarabel.DefaultSolver(
-            p, linear[:-1].tolist(), a, b.tolist(), self._cones(), settings
-        ).solve()
-        point = np.array(answer.x)
-        if str(answer.status) not in _USABLE or not np.isfinite(point).all():
-            raise SolverFailure(f"the solver reports {answer.status}")
-        return Solution(objective=-answer.obj_val - linear[-1], point=point, columns=self._columns)
+        data = self._p.at(parameters), linear[:-1].tolist(), self._a.at(parameters), b.tolist(), self._cones()
+        # The problems come normalised, so scaling them again and refining each step is seldom worth its cost.
+        for careful in (False, True):
+            settings = clarabel.DefaultSettings()
+            settings.verbose, settings.max_threads = False, 1
+            settings.equilibrate_enable = settings.iterative_refinement_enable = careful
+            answer = clarabel.DefaultSolver(*data, settings).solve()
+            if str(answer.status) in _USABLE and np.isfinite(point := np.array(answer.x)).all():
+                return Solution(objective=-answer.obj_val - linear[-1], point=point, columns=self._columns)
+        raise SolverFailure(f"the solver reports {answer.status}")
 
 
 class Subproblem:

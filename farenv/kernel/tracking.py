@@ -87,9 +87,9 @@ class Walk:
         """Let one block pass."""
         self.gains, self._loaded = self._later_gains(1), None
 
-    def rates(self, x: Array) -> Array:
-        """The present rates [D, K] of design vectors x [D, n]."""
-        return self._at(0).rates(x)
+    def rates(self, x: Array, ahead: int = 0) -> Array:
+        """The rates [D, K] of design vectors x [D, n], now or some blocks ahead."""
+        return self._at(ahead).rates(x)
 
     def slopes(self, x: Array, sum_rates: Array, ahead: int = 0) -> tuple[Array, Array]:
         """The rates [D, K] some blocks ahead, and the gradient [D, n] of that block's relative worth.

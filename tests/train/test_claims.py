@@ -58,10 +58,8 @@ def as_the_paper_says(figure, relay, s):
         ee *= np.interp(noise_dbm, [-184, -174, -54], [1, 0.99, 0.02])
     if figure == "bs-noise":
         ee *= np.interp(noise_dbm, [-110, -100, -85, -70, -60], [1, 1, 0.53, 0.2, 0.02])
-        gains = {
-            name: np.interp(noise_dbm, [-100, -85], [gain - 8 * (name == "sris"), gain])
-            for name, gain in gains.items()
-        }
+        quiet = {"sris": 5, "afr": 20}
+        gains = {name: np.interp(noise_dbm, [-100, -85], [quiet[name], gains[name]]) for name in gains}
     rounds = {4: 3, 8: 2}.get(users, round(1 + 10 * max(1 - floor, 0)))
     return ee / (1 + gains.get(relay, 0) / 100), rounds
 

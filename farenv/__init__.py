@@ -77,6 +77,12 @@ gymnasium.register(
     entry_point="farenv.env.tracking.envs:FluidRelayTrackingEnv",
     vector_entry_point="farenv.env.tracking.envs:FluidRelayTrackingVectorEnv",
 )
+gymnasium.register(
+    "FluidRelay-v1",
+    entry_point="farenv.env.single:FluidRelayV1Env",
+    vector_entry_point="farenv.env.vector:FluidRelayVectorEnv",
+    kwargs={"version": 1},
+)
 
 # Pickles made with the first release name these modules.
 for _name in ("designs", "draws", "scenario", "scoring"):

@@ -8,8 +8,10 @@ import numpy as np
 
 from farenv.env.actions import checked_actions
 from farenv.env.layout import Layout, draw_features, move_limits
+from farenv.env.measuring import Sounder
 from farenv.env.options import EnvOptions
 from farenv.env.simulation import Simulation
+from farenv.env.start_powers import best_start
 from farenv.env.whitening import combiners_from_offsets, offsets_from_combiners
 from farenv.errors import InputError
 from farenv.kernel.episode import REPORT
@@ -28,25 +30,42 @@ _EE, _SCORE, _REWARD, _FEASIBLE, _TOTAL_POWER, _SUM_RATE = range(len(REPORT))
 class Episodes:
     """`count` episodes, each with a draw of its own.
 
-    With estimation errors the same actions drive two simulations. The one on the estimate gives the
-    observations and chooses the best design; the one on the true channel gives rewards and infos.
-    Combiners are then MMSE, and their part of the action is ignored.
+    With estimation errors there are two simulations. The one on the estimate takes the actions, gives
+    the observations and chooses the best design; the one on the true channel follows its designs, and
+    gives rewards and infos. Combiners are then MMSE, and their part of the action is ignored.
+
+    Args:
+        scenario: The scenario.
+        options: The environment's.
+        count: The number of episodes.
+        fixed: Which entries of the design vector keep their first values, [n]; by default none.
     """
 
-    def __init__(self, scenario: Scenario, options: EnvOptions, count: int) -> None:
+    def __init__(
+        self, scenario: Scenario, options: EnvOptions, count: int, fixed: Array | None = None
+    ) -> None:
         self.scenario, self.options = scenario, options
         self.count = check_count(scenario, count, "the number of environments")
         self.layout = Layout(scenario, options)
-        self.limits = move_limits(scenario)
+        self.limits = move_limits(scenario, options.version)
         self.steps_left = 0  # of the copy that has most
         self._lag = np.zeros(count, int)  # how many fewer each copy has
         self._draws: Draws | None = None
-        self._draw_features: Array | None = None
         self._common_x = pack_designs(scenario, common_layout(scenario, 1))
         self._combiner = "mmse" if scenario.has_csi_errors else options.combiner
+        fixed = np.zeros(self.layout.num_variables, bool) if fixed is None else fixed
+        # `paths` takes the memory of past moves from `guided`, and leaves the gradients behind.
+        simulated = (
+            Layout(scenario, replace(options, observation="guided"))
+            if options.observation == "paths"
+            else self.layout
+        )
+        self._shown = np.r_[
+            *(span for name, span in simulated.observation.items() if name in self.layout.observation)
+        ]
         self._simulations = [
-            Simulation(scenario, replace(options, combiner=self._combiner), self.layout, count)
-            for _ in range(1 + scenario.has_csi_errors)
+            Simulation(scenario, replace(options, combiner=self._combiner), simulated, count, fixed, follows)
+            for follows in (False, True)[: 1 + scenario.has_csi_errors]
         ]
         self._seen, self._true = self._simulations[0], self._simulations[-1]
         users, bps = scenario.num_users, scenario.bandwidth_hz / log(2)
@@ -64,21 +83,40 @@ class Episodes:
         """Which episodes have taken all their steps, [count]."""
         return self._lag >= self.steps_left
 
-    def begin(self, draws: Draws, start: Designs | None = None) -> Array:
-        """Start all episodes, from `start` or from the common grids. Returns observations."""
+    def begin(self, draws: Draws, start: Designs | None = None, choose_powers: bool = False) -> Array:
+        """Start all episodes, from `start` or from the common grids. Returns observations.
+
+        `FluidRelay-v1` scans for good powers at the common grids, and with `choose_powers` at `start` too.
+        """
         scenario, x, combiners = self.scenario, self._common_x, None
         if len(draws) != self.count:
             raise InputError(f"{self.count} environment(s) need as many draws, not {len(draws)}")
         if start is not None or self._combiner == "raw":
             start = starting_designs(scenario, draws, start)
             x, combiners = pack_designs(scenario, start), self._combiner_actions(draws, start)
-        estimate = estimate_draws(scenario, draws)
-        self._draws, self.steps_left, self._lag[:] = draws, self.options.horizon, 0
-        if "draw" in self.layout.observation:
-            self._draw_features = draw_features(scenario, estimate)
+        estimate = self._take(draws)
+        self.steps_left, self._lag[:] = self.options.horizon, 0
+        self._seen.load(estimate)
+        if self._seen.holds_floors and (start is None or choose_powers):
+            x = best_start(scenario, estimate, np.broadcast_to(x, (self.count, x.shape[1])), self._judge)
+        observations = self._seen.begin(x, combiners)
         if self._true is not self._seen:
-            self._true.begin(draws, x)
-        return self._completed(self._seen.begin(estimate, x, combiners))
+            self._true.load(draws)
+            self._true.begin(self.variables())
+        return self._completed(observations)
+
+    def _take(self, draws: Draws) -> Draws:
+        """Put these draws in play, and return their estimate."""
+        self._draws, estimate = draws, estimate_draws(self.scenario, draws)
+        if self.options.observation == "channel":
+            self._draw_features = draw_features(self.scenario, estimate)
+        elif self.options.observation == "paths":
+            self._sounder = Sounder(self.scenario, estimate)
+        return estimate
+
+    def _judge(self, x: Array) -> tuple[Array, Array, Array]:
+        self._seen.begin(x)
+        return self._seen.report[:, _SCORE].copy(), self._seen.report[:, _FEASIBLE] > 0, self.variables()
 
     def _combiner_actions(self, draws: Draws, designs: Designs) -> Array | None:
         if self._combiner != "whitened":
@@ -99,15 +137,18 @@ class Episodes:
         if self.steps_left == 0:
             raise InputError("no episode is in play: call reset() first")
         checked = checked_actions(actions, (self.count, self.layout.action_size))
-        if self._true is not self._seen:
-            self._true.step(checked)
         observations = self._completed(self._seen.step(checked))
+        if self._true is not self._seen:
+            self._true.step(self.variables())
         self.steps_left -= 1
         return observations, self._true.report[:, _REWARD] * self._units[_REWARD]
 
     def _completed(self, observations: Array) -> Array:
-        if self._draw_features is not None:
+        if self.options.observation == "channel":
             observations[:, self.layout.observation["draw"]] = self._draw_features
+        elif self.options.observation == "paths":
+            parts = [observations[:, self._shown], self._sounder.measure(self.variables())]
+            return np.hstack(parts, dtype=np.float32)
         return observations
 
     def adopt(self, rows: Array, other: "Episodes") -> None:
@@ -116,9 +157,7 @@ class Episodes:
             own.adopt(rows, new)
         order = np.arange(self.count)
         order[rows] = self.count + np.arange(len(rows))
-        self._draws = Draws.join([self.draws, other.draws])[order]
-        if self._draw_features is not None:
-            self._draw_features[rows] = other._draw_features
+        self._take(Draws.join([self.draws, other.draws])[order])
         self._lag += other.steps_left - self.steps_left
         self.steps_left, self._lag[rows] = other.steps_left, 0
 
@@ -145,22 +184,22 @@ class Episodes:
 
     def variables(self) -> Array:
         """The designs in play as vectors x, [count, n]."""
-        return self._seen.state["x"]
+        return self._seen.state["design"]
 
-    def designs(self, best: bool = False) -> Designs:
-        """The designs in play, or each episode's best as the agent sees it: feasible first, then by score."""
-        prefix, draws, scenario = "best_" if best else "", self.draws, self.scenario
-        designs = unpack_designs(scenario, draws, self._seen.state[f"{prefix}x"])
-        chosen = self._seen.state[f"{prefix}combiners"]
-        chosen = chosen.view(complex).reshape(self.count, scenario.num_users, -1).swapaxes(1, 2)
+    def designs(self, best: bool = False, rows: Array | slice = slice(None)) -> Designs:
+        """These rows' designs in play, or their best as the agent sees it: feasible first, then by score."""
+        draws, scenario, state = self.draws[rows], self.scenario, self._seen.state
+        designs = unpack_designs(scenario, draws, state["best_x" if best else "design"][rows])
+        chosen = state["best_combiners" if best else "combiners"][rows]
+        chosen = chosen.view(complex).reshape(len(draws), scenario.num_users, -1).swapaxes(1, 2)
         if self._combiner == "raw":
             return replace(designs, combiners=chosen.copy())
         if not chosen.any():
             return with_mmse(scenario, draws, designs)
         parts = [
             combiners_from_offsets(
-                build_channel(scenario, draws[rows], designs[rows]), designs.power_w[rows], chosen[rows]
+                build_channel(scenario, draws[part], designs[part]), designs.power_w[part], chosen[part]
             )
-            for rows in portions(scenario, self.count)
+            for part in portions(scenario, len(draws))
         ]
         return replace(designs, combiners=np.concatenate(parts))

@@ -15,7 +15,7 @@ class Host:
     """Holds a batch of episodes. Another environment overrides `_make_episodes` and `_pictures`.
 
     Its episodes then need the attributes and methods of `Episodes` that both forms call: `scenario`,
-    `layout`, `draws`, `steps_left`, `ended`, `begin`, `step`, `adopt`, `info` and `designs`.
+    `options`, `layout`, `draws`, `steps_left`, `ended`, `begin`, `step`, `adopt`, `info` and `designs`.
     """
 
     render_mode: str | None
@@ -27,7 +27,7 @@ class Host:
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
         self.scenario, self.render_mode, self._options = load_scenario(scenario), render_mode, options
         self._episodes = self._make_episodes(count, options)
-        self.layout = self._episodes.layout
+        self.layout, self.options = self._episodes.layout, self._episodes.options
 
     def _make_episodes(self, count: int, options: dict[str, Any]) -> Any:
         return Episodes(self.scenario, EnvOptions.named(options), count)

@@ -5,16 +5,17 @@ from math import log
 import numpy as np
 from gymnasium.spaces import Box
 
+from farenv.env.measuring import hop_lengths
 from farenv.env.options import EnvOptions
 from farenv.kernel.floors import FLOOR_FEATURES
-from farenv.kernel.observing import EPISODE_FEATURES, LIMIT, USER_FEATURES, VARIABLE_FEATURES
+from farenv.kernel.observing import EPISODE_FEATURES, LIMIT, POWER_FEATURES, USER_FEATURES, VARIABLE_FEATURES
 from farenv.kernel.packing import variable_limits, variable_slices
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.paths import Hop, bs_hop, user_hop, wave_vectors
 from farenv.model.scenario import Scenario
 
-POWER_RANGE_DB = 80.0
+POWER_RANGE_DB = (80.0, 200.0)  # by version
 POWER_MOVE_DB = 6.0
 # A move turns a phase by about as much everywhere: paths through the wall turn fastest.
 MOVE_WAVELENGTHS = {
@@ -24,6 +25,11 @@ MOVE_WAVELENGTHS = {
     "relay_in_antennas_m": 1 / 4,
     "relay_out_antennas_m": 1 / 4,
     "bs_antennas_m": 1 / 2,
+}
+_VARIABLE_FEATURES = {
+    "guided": VARIABLE_FEATURES,
+    "channel": ("position",),
+    "paths": tuple(name for name in VARIABLE_FEATURES if "gradient" not in name),
 }
 _NATS_PER_DB = log(10) / 10
 
@@ -40,14 +46,18 @@ class Layout:
             self.action["combiners"] = slice(self.num_variables, self.num_variables + combiner_size)
 
         guided = options.observation == "guided"
-        lengths = dict.fromkeys(VARIABLE_FEATURES if guided else ["position"], self.num_variables)
-        lengths |= dict.fromkeys(USER_FEATURES + FLOOR_FEATURES * guided, users)
+        lengths = dict.fromkeys(_VARIABLE_FEATURES[options.observation], self.num_variables)
+        lengths |= dict.fromkeys(
+            USER_FEATURES + (POWER_FEATURES if options.version else FLOOR_FEATURES * guided), users
+        )
         if combiner_size:
             lengths["combiners"] = combiner_size
         if guided and options.combiner == "raw":
             lengths["combiner_gradient"] = combiner_size
         lengths |= dict.fromkeys(EPISODE_FEATURES, 1)
-        if not guided:
+        if options.observation == "paths":
+            lengths |= hop_lengths(scenario)
+        elif not guided:
             user_paths, bs_paths = scenario.path_counts
             scattered = 6 * (users * user_paths + bs_paths) or 2 * (relay_in * users + bs * relay_out)
             lengths["draw"] = 7 * users + 5 + scattered
@@ -62,9 +72,9 @@ class Layout:
         return Box(-LIMIT, LIMIT, (self.observation_size,)), Box(-1.0, 1.0, (self.action_size,))
 
 
-def move_limits(scenario: Scenario) -> Array:
+def move_limits(scenario: Scenario, version: int = 0) -> Array:
     """Rows of lowest x, highest x and the largest move of one step, [3, n]."""
-    low, high = variable_limits(scenario, -POWER_RANGE_DB * _NATS_PER_DB)
+    low, high = variable_limits(scenario, -POWER_RANGE_DB[version] * _NATS_PER_DB)
     reach = np.full(len(low), POWER_MOVE_DB * _NATS_PER_DB)
     where = variable_slices(scenario)
     for name, wavelengths in MOVE_WAVELENGTHS.items():

@@ -11,25 +11,33 @@ from farenv.errors import InputError, unknown, whole_number
 CHOICES = {
     "control": ("step", "absolute"),
     "combiner": ("whitened", "raw", "mmse"),
-    "observation": ("guided", "channel"),
+    "observation": ("guided", "channel", "paths"),
 }
 MAX_HORIZON = 100_000
 
 
 @dataclass(frozen=True)
 class EnvOptions:
-    """The keyword arguments of `FluidRelayEnv` that shape an episode."""
+    """The keyword arguments of `FluidRelayEnv` that shape an episode, and the version in its id."""
 
     control: str = "step"
     combiner: str = "whitened"
     observation: str = "guided"
     horizon: int = 32
     rate_penalty: float = 10.0
+    version: int = 0
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)
+        object.__setattr__(self, "version", whole_number("the version of FluidRelay", self.version, 0, 1))
+        if self.version == 1 and self.combiner != "mmse":
+            raise InputError(
+                f"FluidRelay-v1 always has MMSE combiners; {self.combiner!r} needs FluidRelay-v0"
+            )
+        if self.version == 0 and self.observation == "paths":
+            raise InputError("the observation 'paths' needs FluidRelay-v1")
         penalty = self.rate_penalty
         if not (isinstance(penalty, Real) and isfinite(penalty) and penalty >= 0):
             raise InputError(f"rate_penalty must be a finite number, 0 or more, not {penalty!r}")
@@ -43,4 +51,4 @@ class EnvOptions:
         known = [field.name for field in fields(cls)]
         for name in values.keys() - set(known):
             raise unknown("environment option", name, known)
-        return cls(**values)
+        return cls(**({"combiner": "mmse"} if values.get("version") == 1 else {}) | dict(values))

@@ -18,30 +18,53 @@ from farenv.model.scoring import RATE_TOLERANCE
 
 
 class Simulation:
-    """`count` episodes: `state` holds their `Episode` records, and `report` the last step's results."""
+    """`count` episodes: `state` holds their `Episode` records, and `report` the last step's results.
 
-    def __init__(self, scenario: Scenario, options: EnvOptions, layout: Layout, count: int) -> None:
+    Args:
+        scenario: The scenario.
+        options: The environment's.
+        layout: Of the actions and observations.
+        count: The number of episodes.
+        fixed: Which entries of the design vector keep their first values, [n].
+        follows: Whether the actions are design vectors, to be scored as they are.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        options: EnvOptions,
+        layout: Layout,
+        count: int,
+        fixed: Array,
+        follows: bool = False,
+    ) -> None:
         size, users = layout.num_variables, scenario.num_users
+        self.holds_floors = options.version == 1 and not follows and not fixed[layout.action["power_w"]].any()
         self._links = Links(scenario, count)
         self._work = self._links.new_work()
         self._observation_shape = count, layout.observation_size
         self.report = np.zeros((count, len(REPORT) + 2 * users))
-        vectors = ("x", "best_x", "last_gradient", "mean_gradient", "mean_square", "mean_move")
+        vectors = ("x", "design", "best_x", "last_gradient", "mean_gradient", "mean_square", "mean_move")
         combiners = 0 if options.combiner == "mmse" else layout.action_size - size
         shapes: dict[str, Any] = dict.fromkeys(vectors, size)
         self.state = Blocks(Episode, count, combiners=combiners, best_combiners=combiners, **shapes)
-        shapes = dict.fromkeys(("low", "high", "reach", "before", "gradient"), size)
+        shapes = dict.fromkeys(("low", "high", "reach", "movable", "before", "gradient"), size)
+        per_user = ("boosted", "deficits", "outputs", "by_back_off", "by_shortfall")
         self._step = Blocks(
             Step,
             None,
+            version=options.version,
+            holds_floors=self.holds_floors,
+            follows=follows,
             absolute=options.control == "absolute",
             combiner=CHOICES["combiner"].index(options.combiner),
-            guided=options.observation == "guided",
+            guided="gradient" in layout.observation and not follows,
             horizon=options.horizon,
             episode_features_at=layout.observation[EPISODE_FEATURES[0]].start,
             rate_penalty=options.rate_penalty,
             rate_tolerance=RATE_TOLERANCE,
             move=dict.fromkeys(("target", "low", "high"), size),
+            control={"table": (users, users)} | dict.fromkeys(per_user, users),
             action=layout.action_size,
             rates=users,
             ranks=users,
@@ -49,12 +72,16 @@ class Simulation:
             report=self.report.shape[1],
             **shapes,
         )
-        self._step["low"], self._step["high"], self._step["reach"] = move_limits(scenario)
+        self._step["low"], self._step["high"], self._step["reach"] = move_limits(scenario, options.version)
+        self._step["movable"] = ~fixed
         self._memory = tuple(each.memory for each in (self._links, self._work, self._step, self.state))
 
-    def begin(self, draws: Draws, x: Array, combiners: Array | None = None) -> Array:
-        """Start at x [count or 1, n] with complex `combiners` [count, N, K]; returns observations."""
+    def load(self, draws: Draws) -> None:
+        """Take the channels of the next episodes."""
         self._links.load(draws)
+
+    def begin(self, x: Array, combiners: Array | None = None) -> Array:
+        """Start at x [count or 1, n] with complex `combiners` [count, N, K]; returns observations."""
         self.state.clear()
         self.state["x"] = x
         if combiners is not None:

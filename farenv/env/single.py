@@ -90,3 +90,36 @@ class FluidRelayEnv(SingleEnv):
         self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
     ) -> None:
         super().__init__(scenario, render_mode, options)
+
+
+class FluidRelayV1Env(SingleEnv):
+    """`FluidRelay-v1`: as `FluidRelayEnv`, but the rate floors hold by construction, at any scale of power.
+
+    ## Episode
+    It begins at the common grids, with the best of a scan over one power common to all users. If the
+    users outnumber the streams, the scan also tries only the strongest of them at that power.
+
+    ## Action
+    As in `FluidRelay-v0` with MMSE combiners, but it moves the power that each user asks for, within
+    200 dB below the limit. A user that would miss its floor is boosted to the least power that meets it.
+    If that is beyond its limit, all that was asked for is lowered by the least common factor that
+    suffices. So a design is infeasible only if no powers meet the floors at its positions.
+
+    ## Reward
+    The change in score, in Mbit/J, where P is the total power:
+    score = EE - rate_penalty · B / (P ln 2) · Σ_k max(0, 1 - R_k / Rmin_k).
+
+    ## Options (default first)
+    - `control`: "step" or "absolute". `horizon`: 32. `rate_penalty`: 10.
+    - `observation`: "guided" has the score's gradient with the floors held, in units that do not
+      depend on the scale of power or noise. "paths" has no gradient of the score, but each hop's
+      matrix and how its entries turn as the antennas move. "channel" has the draw.
+
+    The power control and the scan use the model, or with estimation errors the estimate, whatever the
+    observation. Info is as in `FluidRelay-v0`.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
+    ) -> None:
+        super().__init__(scenario, render_mode, options | {"version": 1})

@@ -2,7 +2,7 @@
 
 from farenv.kernel.compiling import record
 from farenv.kernel.lanes.records import Record
-from farenv.kernel.lanes.values import Real, Reals
+from farenv.kernel.lanes.values import Real, Reals, Table
 from farenv.kernel.spacing import Move
 
 WHITENED, RAW, MMSE = range(3)  # in the order of the `combiner` option
@@ -15,7 +15,8 @@ REPORT_USERS_AT = len(REPORT)
 class Episode(Record):
     """What lasts from step to step. EE, score and reward are in nat/s/Hz, and a truth value is 0 or 1."""
 
-    x: Reals
+    x: Reals  # what the actions have asked for
+    design: Reals  # what is played: x, but for the powers that FluidRelay-v1 controls
     combiners: Reals  # as the action holds them: [user, antenna, re/im]
     best_x: Reals
     best_combiners: Reals
@@ -33,9 +34,27 @@ class Episode(Record):
 
 
 @record
+class Control(Record):
+    """The linearised problem of `farenv.kernel.power_control`, and its solution."""
+
+    table: Table  # the Jacobian, with x_k and ln γ_k exchanged for the boosted users
+    boosted: Reals  # 1 for a user that is held at its floor
+    deficits: Reals  # ln(γmin / γ)
+    outputs: Reals
+    by_back_off: Reals
+    by_shortfall: Reals
+    back_off: Real
+    shortfall: Real
+    limiting: Real  # the boosted user that is at its power limit, or -1
+
+
+@record
 class Step(Record):
     """The rules of a step, and its intermediate values."""
 
+    version: int
+    holds_floors: int
+    follows: int  # whether an action is the design vector itself
     absolute: int
     combiner: int
     guided: int
@@ -46,7 +65,10 @@ class Step(Record):
     low: Reals  # the box on x
     high: Reals
     reach: Reals  # the largest move of a step
+    movable: Reals  # 0 for an entry of x that keeps its first value, and else 1
     move: Move
+    control: Control
+    unit: Real  # of the observed gradient and changes of score, in nat/s/Hz
     action: Reals
     before: Reals  # x before the action
     gradient: Reals  # of the score

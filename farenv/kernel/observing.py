@@ -1,11 +1,14 @@
 """What an agent sees of an episode; docs/environment.md defines each feature."""
 
+from farenv.kernel.algebra import product
 from farenv.kernel.compiling import inner, traced
 from farenv.kernel.episode import MMSE, RAW, Episode, Step
 from farenv.kernel.floors import FLOOR_FEATURES, observe_floors
 from farenv.kernel.lanes.functions import (
+    adjoint,
     clip,
     conj,
+    exp,
     lanes_of,
     log,
     maximum,
@@ -35,8 +38,10 @@ VARIABLE_FEATURES = (
 )
 POSITION, GRADIENT, RELATIVE, PREVIOUS, MEAN_GRADIENT, LAST_MOVE, MEAN_MOVE, CROWDING = range(8)
 USER_FEATURES = ("rate", "rate_margin", "link_snr")
+POWER_FEATURES = ("boost", "amplitude", "user_power_share")  # FluidRelay-v1 has them for the floor features
 EPISODE_FEATURES = ("time_left", "score", "last_reward", "gap_to_best", "feasible", "load", "power_share")
 DECAY = 0.8
+GRADIENT_UNIT = 0.1
 _NUM_VARIABLE_FEATURES, _NUM_USER_FEATURES, _NUM_FLOOR_FEATURES = map(
     len, (VARIABLE_FEATURES, USER_FEATURES, FLOOR_FEATURES)
 )
@@ -63,7 +68,7 @@ def _guide(link: Link, step: Step, episode: Episode) -> None:
         kept = episode.mean_square[first]
         episode.mean_square[first] = where(kept > 0.0, DECAY * kept + (1 - DECAY) * square, square)
         relative, per_reach, length = 1.0 / sqrt(episode.mean_square[first]), 1.0 / reach, sqrt(square)
-        squashed = _squash(length, 0.1) / length
+        squashed = _squash(length, GRADIENT_UNIT) / length
         for i in range(first, end):
             slope, move = step.gradient[i] * reach, clip((x[i] - step.before[i]) * per_reach, -LIMIT, LIMIT)
             episode.mean_gradient[i] = DECAY * episode.mean_gradient[i] + (1 - DECAY) * slope
@@ -118,6 +123,21 @@ def _observe_combiners(link: Link, work: Work, step: Step, episode: Episode, at:
 
 
 @inner
+def _observe_powers(link: Link, work: Work, episode: Episode, out: Reals) -> None:
+    """Write `link_snr` as FluidRelay-v1 has it, and the power features after it, to `out` [4, K]."""
+    product(work.heard, adjoint(work.user.matrix), adjoint(work.through))
+    users = link.users
+    for k in range(users):
+        snr, level = zero(link), episode.design[link.power_at + k]
+        for n in range(link.bs):
+            snr += power(work.heard[k, n])
+        out[k] = minimum(0.1 * log(1.0 + snr / (link.bs * link.relay_out * link.relay_in)), LIMIT)
+        out[users + k] = _squash(level - episode.x[link.power_at + k], 0.3)
+        out[2 * users + k] = exp(0.5 * level)
+        out[3 * users + k] = work.power_w[k] / work.total_power_w
+
+
+@inner
 def observe(link: Link, work: Work, step: Step, episode: Episode) -> None:
     """Write the variable, user, combiner and episode features to `step.observation`."""
     x, out, at, users = episode.x, step.observation, len(episode.x), link.users
@@ -139,7 +159,9 @@ def observe(link: Link, work: Work, step: Step, episode: Episode) -> None:
         out[at + users + k] = _squash(margin, 0.05)
         out[at + 2 * users + k] = minimum(0.1 * log(1.0 + snr), LIMIT)
     at += _NUM_USER_FEATURES * users
-    if step.guided:
+    if step.version:
+        _observe_powers(link, work, episode, part(out, at - users, 4 * users))
+    elif step.guided:
         observe_floors(link, step, part(x, link.power_at, users), part(out, at, _NUM_FLOOR_FEATURES * users))
         at += _NUM_FLOOR_FEATURES * users
     if step.combiner != MMSE:
@@ -147,9 +169,10 @@ def observe(link: Link, work: Work, step: Step, episode: Episode) -> None:
 
     at, streams = step.episode_features_at, min(users, link.relay_in, link.relay_out, link.bs)
     out[at] = 1.0 - episode.steps_taken / step.horizon
-    out[at + 1] = clip(0.2 * episode.score / streams, -LIMIT, LIMIT)
-    out[at + 2] = _squash(episode.reward, 0.05)
-    out[at + 3] = _squash(episode.score - episode.best_score, 0.05)
+    rate = episode.score * work.total_power_w / link.circuit_power_w if step.version else episode.score
+    out[at + 1] = clip(0.2 * rate / streams, -LIMIT, LIMIT)
+    out[at + 2] = _squash(episode.reward / step.unit, 0.05)
+    out[at + 3] = _squash((episode.score - episode.best_score) / step.unit, 0.05)
     out[at + 4] = episode.feasible
     out[at + 5] = 1 - streams / users
     out[at + 6] = 1.0 - link.circuit_power_w / work.total_power_w

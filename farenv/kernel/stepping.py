@@ -10,15 +10,18 @@ from farenv.kernel.lanes.functions import (
     minimum,
     no_lanes,
     pair,
+    part,
     points,
     power,
     sqrt,
+    tiny,
     where,
     zero,
 )
 from farenv.kernel.lanes.values import Points, Real
 from farenv.kernel.link import Link, Work
 from farenv.kernel.observing import observe
+from farenv.kernel.power_control import follow_floors, hold_floors
 from farenv.kernel.propagation import propagate
 from farenv.kernel.receivers import given_gradient, given_sinrs, mmse_gradient, mmse_sinrs
 from farenv.kernel.rows import read_rows, write_rows
@@ -39,6 +42,7 @@ def _decode_design(link: Link, step: Step, episode: Episode) -> None:
             here = clip(x[i], low, high)
             wanted = here + wish * step.reach[i]
             low, high = maximum(low, here - step.reach[i]), minimum(high, here + step.reach[i])
+        low, high = where(step.movable[i] > 0.0, low, x[i]), where(step.movable[i] > 0.0, high, x[i])
         move.target[i], move.low[i], move.high[i] = clip(wanted, low, high), low, high
     for array in range(3):
         at, count = array_span(link, array)
@@ -74,10 +78,12 @@ def _whitened_share(offset: Points) -> Real:
 
 @inner
 def _score(link: Link, work: Work, step: Step, episode: Episode) -> None:
-    """Set the rates, EE, score and feasibility, and `work.by_sinr` for the score."""
+    """Set the rates, EE, score, feasibility and `step.unit`, and `work.by_sinr` for the score."""
     circuit_share, missed = link.circuit_power_w / work.total_power_w, no_lanes(link)
     sum_rate = zero(link)
     shortfall = zero(link)
+    streams_used = tiny(link)
+    penalty = step.rate_penalty * (circuit_share if step.version else zero(link) + 1.0)
     for k in range(link.users):
         share = zero(link) + 1.0
         if step.combiner == WHITENED:
@@ -86,13 +92,56 @@ def _score(link: Link, work: Work, step: Step, episode: Episode) -> None:
         below = rate < link.min_rate[k] * (1 - step.rate_tolerance)
         per_floor = 1.0 / link.min_rate[k]
         sum_rate += rate
+        streams_used += work.sinr[k] / (1.0 + work.sinr[k])
         shortfall += where(below, 1.0 - rate * per_floor, 0.0)
         missed |= below
-        by_rate = circuit_share + where(below, step.rate_penalty * per_floor, 0.0)
+        by_rate = circuit_share + where(below, penalty * per_floor, 0.0)
         work.by_sinr[k] = by_rate * share / (1.0 + share * work.sinr[k])
     episode.feasible = where(missed, 0.0, 1.0)
     episode.ee = sum_rate * circuit_share
-    episode.score = episode.ee - step.rate_penalty * shortfall
+    episode.score = episode.ee - penalty * shortfall
+    streams = min(link.users, link.relay_in, link.relay_out, link.bs)
+    step.unit = circuit_share * streams_used / streams if step.version else zero(link) + 1.0
+
+
+@inner
+def _play(link: Link, work: Work, step: Step, episode: Episode, fresh: bool) -> bool:
+    """Set the design and its SINRs. Returns whether the power control has acted."""
+    x, design = episode.x, episode.design
+    for i in range(len(x)):
+        if fresh or i < link.power_at or not step.holds_floors:
+            design[i] = x[i]
+        else:  # a controlled level is sought from where it was
+            design[i] = where(abs(design[i] - step.before[i]) > 0.0, design[i], x[i])
+    propagate(link, work, design)
+    if step.combiner == RAW:
+        for k in range(link.users):
+            for n in range(link.bs):
+                work.combiners[k, n] = conj(points(episode.combiners, 2 * k * link.bs, link.bs)[n])
+        given_sinrs(link, work)
+        return False
+    mmse_sinrs(link, work)
+    if not step.holds_floors:
+        return False
+    return hold_floors(link, work, step.control, part(x, link.power_at, link.users), design)
+
+
+@inner
+def _differentiate(link: Link, work: Work, step: Step, episode: Episode, controlled: bool) -> None:
+    """Set the score's gradient in `step.unit`, by what the actions move."""
+    by_power_w = -(episode.score if step.version else episode.ee) / work.total_power_w
+    if controlled:
+        follow_floors(link, work, step.control, by_power_w)
+    if step.combiner == RAW:
+        given_gradient(link, work, episode.design, by_power_w, step.gradient)
+    else:
+        mmse_gradient(link, work, episode.design, by_power_w, step.gradient)
+    for k in range(link.users if controlled else 0):
+        at = link.power_at + k
+        step.gradient[at] = where(step.control.boosted[k] > 0.0, step.control.outputs[k], step.gradient[at])
+    per_unit = 1.0 / step.unit
+    for i in range(len(step.gradient)):
+        step.gradient[i] *= step.movable[i] * per_unit
 
 
 @inner
@@ -104,7 +153,7 @@ def _record(link: Link, work: Work, step: Step, episode: Episode, fresh: bool) -
     episode.best_feasible = where(better, episode.feasible, episode.best_feasible)
     episode.best_score = where(better, episode.score, episode.best_score)
     for i in range(len(episode.x)):
-        episode.best_x[i] = where(better, episode.x[i], episode.best_x[i])
+        episode.best_x[i] = where(better, episode.design[i], episode.best_x[i])
     for i in range(len(episode.combiners)):
         episode.best_combiners[i] = where(better, episode.combiners[i], episode.best_combiners[i])
     report = step.report
@@ -132,28 +181,20 @@ def advance(
         link, episode = Link(links, block), Episode(episodes, block)
         for i in range(len(episode.x)):
             step.before[i] = episode.x[i]
-        if not fresh:
+        if step.follows and not fresh:
+            read_rows(episode.x, actions, block)
+        elif not fresh:
             read_rows(step.action, actions, block)
             _decode_design(link, step, episode)
             if step.combiner != MMSE:
                 _decode_combiners(link, step, episode)
             episode.steps_taken += 1.0
 
-        propagate(link, work, episode.x)
-        if step.combiner == RAW:
-            for k in range(link.users):
-                for n in range(link.bs):
-                    work.combiners[k, n] = conj(points(episode.combiners, 2 * k * link.bs, link.bs)[n])
-            given_sinrs(link, work)
-        else:
-            mmse_sinrs(link, work)
-        score_before = episode.score
+        controlled, score_before = _play(link, work, step, episode, fresh), episode.score
         _score(link, work, step, episode)
         episode.reward = episode.score - (episode.score if fresh else score_before)
-        if step.guided and step.combiner == RAW:
-            given_gradient(link, work, episode.x, -episode.ee / work.total_power_w, step.gradient)
-        elif step.guided:
-            mmse_gradient(link, work, episode.x, -episode.ee / work.total_power_w, step.gradient)
+        if step.guided:
+            _differentiate(link, work, step, episode, controlled)
 
         _record(link, work, step, episode, fresh)
         observe(link, work, step, episode)

@@ -1,0 +1,71 @@
+"""The `paths` observation: each hop at the antennas' present places, as a receiver could estimate it."""
+
+import numpy as np
+
+from farenv.kernel.observing import LIMIT
+from farenv.kernel.packing import variable_slices
+from farenv.model.arrays import Array
+from farenv.model.draws import Draws
+from farenv.model.paths import Hop, bs_hop, user_hop
+from farenv.model.scenario import Scenario
+
+# The antennas that send and that receive in each hop.
+HOPS = {
+    "user_hop": ("user_antennas_m", "relay_in_antennas_m"),
+    "wall_hop": ("relay_in_antennas_m", "relay_out_antennas_m"),
+    "bs_hop": ("relay_out_antennas_m", "bs_antennas_m"),
+}
+SLOPE_UNIT = 4 * np.pi  # per wavelength: a path through the wall turns about this fast
+
+
+def hop_lengths(scenario: Scenario) -> dict[str, int]:
+    """How many numbers each hop adds to the observation: five complex ones for each entry of its matrix."""
+    sizes = scenario.sizes
+    return {name: 10 * sizes[end] * sizes[end + 1] for end, name in enumerate(HOPS)}
+
+
+def _through_paths(hop: Hop, receivers_m: Array, senders_m: Array) -> Array:
+    terms = hop.terms(receivers_m, senders_m).swapaxes(1, 2)  # [D, S, M, P]
+    slopes = 1j * (terms @ np.concatenate([hop.arrivals_per_m, -hop.departures_per_m], axis=-1))
+    return np.concatenate(
+        [(hop.frozen + terms.sum(axis=-1).swapaxes(1, 2))[:, None], slopes.transpose(0, 3, 2, 1)], 1
+    )
+
+
+def _through_wall(scenario: Scenario, receivers_m: Array, senders_m: Array) -> Array:
+    offsets_m = np.moveaxis(receivers_m[:, :, None] - senders_m[:, None], -1, 1)
+    paths_m = np.sqrt(np.sum(offsets_m**2, axis=1, keepdims=True) + scenario.wall_width_m**2)
+    matrix = np.exp(-1j * scenario.wall_wavenumber_per_m * paths_m)
+    slopes = -1j * scenario.wall_wavenumber_per_m * matrix * (offsets_m / paths_m)
+    return np.concatenate([matrix, slopes, -slopes], axis=1)
+
+
+class Sounder:
+    """Measures the three hops of D draws.
+
+    A hop's slice is [5, receivers, senders, re/im]: its matrix, and the matrix's derivatives by x and z
+    of the receiving and of the sending antenna. A derivative is the sum of each path's term times j and
+    its wave vector, so the length does not depend on the number of paths. All five are divided by the
+    matrix's root mean square, and the derivatives are in units of `SLOPE_UNIT`.
+    """
+
+    def __init__(self, scenario: Scenario, draws: Draws) -> None:
+        self._scenario, self._where = scenario, variable_slices(scenario)
+        self._user_hop, self._bs_hop = user_hop(scenario, draws), bs_hop(scenario, draws)
+
+    def measure(self, x: Array) -> Array:
+        """The slices of all hops, [D, length], for design vectors x [D, n]."""
+        inner, outer, users, relay_in, relay_out, bs = (
+            x[:, span].reshape(len(x), -1, 2) for name, span in self._where.items() if name != "power_w"
+        )
+        parts = []
+        for hop in (
+            _through_paths(self._user_hop, relay_in, users),
+            _through_wall(self._scenario, outer + relay_out, inner + relay_in),
+            _through_paths(self._bs_hop, bs, relay_out),
+        ):
+            hop[:, 1:] *= self._scenario.wavelength_m / SLOPE_UNIT
+            numbers = np.ascontiguousarray(hop).reshape(len(x), 5, -1).view(float)
+            size = np.sqrt(2 * np.mean(numbers[:, :1] ** 2, axis=2, keepdims=True)) + 1e-150
+            parts.append((numbers / size).reshape(len(x), -1))
+        return np.clip(np.hstack(parts), -LIMIT, LIMIT)

@@ -1,0 +1,66 @@
+"""The powers at which an episode of `FluidRelay-v1` begins."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from farenv.kernel.packing import variable_slices
+from farenv.model.arrays import Array
+from farenv.model.channel import user_path_gains
+from farenv.model.draws import Draws
+from farenv.model.paths import user_hop
+from farenv.model.scenario import Scenario
+
+# In ln p: the scan's stride and depth below the largest limit, and how much less a quiet user asks for.
+_STRIDE, _DEPTH, _QUIET = 1.0, 30.0, 16.0
+_WORTHWHILE = 1e-3
+# From design vectors [B, n] to their scores [B], whether they are feasible [B], and the vectors played.
+Judge = Callable[[Array], tuple[Array, Array, Array]]
+
+
+def quiet_users(scenario: Scenario, draws: Draws, x: Array) -> Array:
+    """Which users should only meet their floors, [B, K], when they outnumber the S streams.
+
+    Any receiver has Σ γ/(1+γ) < S. The strongest users get a stream each, for as long as the floors of
+    the others fit into the streams that are left.
+    """
+    hop, streams = user_hop(scenario, draws), min(scenario.sizes)
+    fading = np.sum(np.abs(hop.gains) ** 2, axis=2) + np.mean(np.abs(hop.frozen) ** 2, axis=1)
+    strengths = scenario.max_powers_w * user_path_gains(scenario, draws, x[:, None, :2]) * fading
+    order = np.argsort(-strengths, axis=1, kind="stable")
+    shares = (scenario.min_sinrs / (1 + scenario.min_sinrs))[order]
+    others = shares.sum(axis=1, keepdims=True) - shares.cumsum(axis=1)
+    loud = np.sum(others <= streams - 1 - np.arange(scenario.num_users) + 1e-12, axis=1, keepdims=True)
+    return np.asarray(np.argsort(order, axis=1) >= np.maximum(loud, 1))
+
+
+def best_start(scenario: Scenario, draws: Draws, x: Array, judge: Judge) -> Array:
+    """The vectors x [B, n] with better levels to ask for, if a scan finds them.
+
+    The scan lowers one power, common to all users, for as long as the score does not fall. If the users
+    outnumber the streams, it does so once more with only the strongest at that power.
+    """
+    powers, limits_w = variable_slices(scenario)["power_w"], np.maximum(scenario.max_powers_w, 1e-100)
+    headroom = np.log(limits_w.max() / limits_w)
+    patterns = [np.zeros((len(x), scenario.num_users))]
+    if scenario.num_users > min(scenario.sizes):
+        patterns.append(_QUIET * quiet_users(scenario, draws, x))
+    best, trial = x.copy(), x.copy()
+    judged = best_score, best_feasible, _ = judge(x)
+    for quiet in patterns:
+        level, last_score, going = np.zeros((len(x), 1)), -np.inf, np.ones(len(x), bool)
+        while going.any():
+            levels = np.minimum(level + headroom, 0) - quiet
+            if not np.array_equal(levels, trial[:, powers]):
+                trial[:, powers] = levels
+                judged = judge(trial)
+            score, feasible, played = judged
+            gains = score > best_score + _WORTHWHILE * np.abs(best_score)
+            better = going & np.where(feasible == best_feasible, gains, feasible)
+            best[better] = trial[better]
+            best_score, best_feasible = np.where(better, score, best_score), best_feasible | better & feasible
+            # Whatever the power control has backed off need not be scanned.
+            level = level - _STRIDE + np.minimum(played[:, powers] - levels, 0).min(axis=1, keepdims=True)
+            going &= (score >= last_score) & (level[:, 0] > -_DEPTH)
+            level, last_score = np.maximum(level, -_DEPTH), score
+    return best

@@ -1,12 +1,6 @@
 """Policies, their training with PPO and SAC, and the control that they are measured against."""
 
-from farenv.lazy import lazy_names
+import lazy_loader
 
-_MODULES = {
-    "FluidRelayVecEnv": "vec_env",
-    "load_policy": "policies.policy",
-    "solve_gradient": "rules.gradient",
-    "solve_with_agent": "playing",
-}
-__all__ = list(_MODULES)
-__getattr__ = lazy_names(__name__, _MODULES)
+# The names are listed in __init__.pyi, where editors and type checkers find them too.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,47 +1,93 @@
 """Turning a rule that acts in the environment into designs."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from classical.starts import held_entries, no_worse_than
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
+from farenv.errors import whole_number
+from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs, variable_limits
+from farenv.kernel.spacing import Spacer
 from farenv.model.arrays import Array
+from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
-from farenv.model.draws import Draws
+from farenv.model.draws import Draws, check_seed
+from farenv.model.estimates import on_estimates
 from farenv.model.scenario import Scenario
+from farenv.model.starts import starting_designs
 
 Act = Callable[[Array], Array]
-_BATCH = 256
+MAX_ROLLOUTS = 4096
+_EPISODES_AT_ONCE = 256
 
 
+@on_estimates
 def play(
-    scenario: Scenario, draws: Draws, options: EnvOptions, act: Act, start: Designs | None = None
+    scenario: Scenario,
+    draws: Draws,
+    options: EnvOptions,
+    act: Act,
+    start: Designs | None = None,
+    *,
+    rollouts: int = 1,
+    seed: int = 0,
+    held: Collection[str] = (),
 ) -> Designs:
-    """One episode on each draw, with `act` from observations [B, length] to actions [B, length].
-
-    The result is the best design that the episode visited, as `random` keeps its best layout.
-    The history holds the EE after each step, or 0 where a rate floor was missed.
-    """
+    """The best design that `rollouts` episodes on each draw visit; see `solve_with_agent`."""
     draws.check(scenario)
+    rollouts, seed = whole_number("rollouts", rollouts, 1, MAX_ROLLOUTS), check_seed(seed)
+    fixed = held_entries(scenario, held)
     if start is not None:
         start.check(scenario, len(draws))
-    Episodes(scenario, options, 1).begin(draws[0])  # loads the compiled code before the clock starts
-    parts = []
-    for first in range(0, len(draws), _BATCH):
-        rows, began = slice(first, first + _BATCH), time.perf_counter()
-        episodes = Episodes(scenario, options, len(draws[rows]))
-        observations = episodes.begin(draws[rows], None if start is None else start[rows])
+
+    def best_of_rollouts(own: Draws, begun: Designs | None) -> Designs:
+        copies = own[np.repeat(np.arange(len(own)), rollouts)]
+        if rollouts > 1:
+            begun = _scattered_starts(scenario, own, begun, rollouts, seed, fixed)
+        episodes = Episodes(scenario, options, len(copies), fixed)
+        observations = episodes.begin(copies, begun, choose_powers=True)
         history = [_counted_ee(episodes)]
         while episodes.steps_left:
             observations, _ = episodes.step(act(observations))
             history.append(_counted_ee(episodes))
-        designs = replace(episodes.designs(best=True), history_mbit_per_j=tuple(np.stack(history, axis=1)))
-        parts.append(designs.timed(began))
-    return Designs.join(parts)
+        merits = np.reshape([episodes.best_scores(), episodes.ever_feasible()], (2, -1, rollouts))
+        winners = np.lexsort(merits)[:, -1] + rollouts * np.arange(len(own))
+        curves = np.reshape(history, (len(history), -1, rollouts)).max(axis=2).T
+        return replace(episodes.designs(best=True, rows=winners), history_mbit_per_j=tuple(curves))
+
+    # Loads the compiled code before the clock starts.
+    first = _scattered_starts(scenario, draws[0], None, 2, seed, fixed)[1] if rollouts > 1 else None
+    Episodes(scenario, options, 1).begin(draws[0], first)
+    parts, size = [], max(1, _EPISODES_AT_ONCE // rollouts)
+    for rows in (slice(at, at + size) for at in range(0, len(draws), size)):
+        began = time.perf_counter()
+        parts.append(best_of_rollouts(draws[rows], None if start is None else start[rows]).timed(began))
+    designs = Designs.join(parts)
+    return designs if start is None else no_worse_than(scenario, draws, start, designs)
+
+
+def _scattered_starts(
+    scenario: Scenario, draws: Draws, start: Designs | None, rollouts: int, seed: int, fixed: Array
+) -> Designs:
+    """For each draw its own start, and then `rollouts - 1` copies with the antennas at random places.
+
+    The reference points stay: far from each other, the regions would see a wall of low rank.
+    """
+    start = starting_designs(scenario, draws, start)
+    low, high = variable_limits(scenario, 0.0)
+    again = np.repeat(np.arange(len(draws)), rollouts)
+    x = pack_designs(scenario, start)[again]
+    scattered = (
+        ~fixed & (np.arange(len(low)) >= USER_AT) & (low < high) & (np.arange(len(x)) % rollouts > 0)[:, None]
+    )
+    targets = np.vstack([draw.generator(seed).uniform(low, high, (rollouts, len(low))) for draw in draws])
+    x = Spacer(scenario).move(x, targets, np.where(scattered, low, x), np.where(scattered, high, x))
+    return with_mmse(scenario, draws[again], unpack_designs(scenario, draws[again], x))
 
 
 def _counted_ee(episodes: Episodes) -> Array:
@@ -50,10 +96,32 @@ def _counted_ee(episodes: Episodes) -> Array:
 
 
 def solve_with_agent(
-    scenario: Scenario, draws: Draws, act: Act, start: Designs | None = None, **options: Any
+    scenario: Scenario,
+    draws: Draws,
+    act: Act,
+    start: Designs | None = None,
+    *,
+    rollouts: int = 1,
+    seed: int = 0,
+    held: Collection[str] = (),
+    **options: Any,
 ) -> Designs:
-    """Designs from any agent: `act` maps a batch of observations to a batch of actions.
+    """Designs from any agent: the best one that its episodes on each draw visit, feasible ones first.
 
-    `options` are the environment's. Each draw gets one episode and keeps its best design.
+    Args:
+        scenario: The scenario, its name or its file.
+        draws: D channels. If the scenario has estimation errors, the agent plays on their estimate.
+        act: From observations [B, length] to actions [B, length].
+        start: D designs to begin at; the result is never worse than a feasible one.
+        rollouts: Episodes on each draw. All but the first begin with the antennas at random places.
+        seed: Of those places.
+        held: Design fields that keep their starting values, such as "bs_antennas_m".
+        **options: The environment's; `version=1` is `FluidRelay-v1`.
+
+    Returns:
+        D designs. Their history holds the EE in Mbit/J after each step, or 0 where a rate floor was
+        missed; with rollouts, that of the episode in the lead.
     """
-    return play(scenario, draws, EnvOptions.named(options), act, start)
+    return play(
+        scenario, draws, EnvOptions.named(options), act, start, rollouts=rollouts, seed=seed, held=held
+    )

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 import farenv
 import train
 from farenv.model.arrays import Array
-from train.studies.plots import EE_LABEL, add_legend, styled
 from train.studies.report import write_figure
 from train.studies.statistics import mean_of
+from train.studies.style import EE_LABEL, add_legend, styled
 from train.studies.tables import Table
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"

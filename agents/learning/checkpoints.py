@@ -23,9 +23,9 @@ def _optimisers(model: Model) -> list[torch.optim.Optimizer]:
 
 
 def capture(model: Model) -> dict[str, Array]:
-    """Weights, optimiser moments, counters and SAC's replay buffer."""
+    """Weights, optimiser moments, the step count and SAC's replay buffer."""
     arrays = with_prefix("weights", get_weights(model.policy))
-    arrays["counters"] = np.array([model.num_timesteps, model._n_updates])
+    arrays["counters"] = np.array([model.num_timesteps])
     for number, optimiser in enumerate(_optimisers(model)):
         for index, moments in optimiser.state_dict()["state"].items():
             arrays |= with_prefix(
@@ -42,7 +42,7 @@ def capture(model: Model) -> dict[str, Array]:
 def restore(model: Model, arrays: Mapping[str, Array]) -> None:
     """The inverse of `capture`."""
     set_weights(model.policy, under_prefix("weights", arrays))
-    model.num_timesteps, model._n_updates = arrays["counters"].tolist()
+    model.num_timesteps = int(arrays["counters"][0])
     for number, optimiser in enumerate(_optimisers(model)):
         saved: dict[str, Any] = optimiser.state_dict() | {"state": {}}
         for name, array in under_prefix(f"optimiser{number}", arrays).items():

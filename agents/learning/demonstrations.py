@@ -14,8 +14,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from agents.learning.training_env import training_rewards
-from agents.policies.policy import Policy
+from agents.learning.cloning import Demonstrations, join_demonstrations
+from agents.learning.models import Network
+from agents.learning.training_env import TrainingRewards
+from agents.playing import Act
 from agents.policies.tensor_files import read_tensors, write_tensors
 from agents.rules.gradient import tuned_rule
 from farenv.cache import cache_folder, code_digest, content_key
@@ -23,7 +25,8 @@ from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.errors import InputError
 from farenv.model.arrays import Array
-from farenv.model.draws import Draws, sample_draws
+from farenv.model.draws import Draws
+from farenv.model.estimates import estimate_draws, without_csi_errors
 from farenv.model.scenario import Scenario
 
 _EPISODES_A_TASK = {"sca": 4, "fast": 128, "gradient": 256}
@@ -31,33 +34,24 @@ FAST_ITERATIONS = 20
 # An optimiser takes many evaluations a step; without strong noise it would show only solved states.
 NOISE = {"sca": 0.5, "fast": 0.6, "gradient": 0.04}
 PUPIL_NOISE = 0.1
-Teacher = Callable[[Array], Array]
 
 
-class Lesson(NamedTuple):
-    """Who advises, where, and who plays (None: the teacher)."""
+class Request(NamedTuple):
+    """Who advises, on which draws, and who plays (None: the teacher)."""
 
     teacher: str
     scenario: Scenario
     options: EnvOptions
-    pupil: Policy | None = None
+    draws: Draws
+    pupil: Network | None = None
+
+    def pieces(self) -> list["Request"]:
+        """The request in portions that are worth a worker's while."""
+        size = _EPISODES_A_TASK[self.teacher]
+        return [self._replace(draws=self.draws[at : at + size]) for at in range(0, len(self.draws), size)]
 
 
-class Demonstrations(NamedTuple):
-    """Arrays [step, episode, ...]: the teacher's `advice`, and the noisy `actions` that were taken."""
-
-    observations: Array  # one step more than the others
-    advice: Array
-    actions: Array
-    rewards: Array
-
-
-def join_demonstrations(parts: list[Demonstrations]) -> Demonstrations:
-    """The episodes of all parts."""
-    return Demonstrations(*(np.concatenate(columns, axis=1) for columns in zip(*parts, strict=True)))
-
-
-def _improver(name: str, scenario: Scenario, draw: Draws, x: Array) -> Teacher:
+def _improver(name: str, scenario: Scenario, draw: Draws, x: Array) -> Callable[[Array], Array]:
     """From a design vector to the optimiser's next one."""
     if name == "fast":
         from classical.search.fast import Searcher
@@ -68,13 +62,16 @@ def _improver(name: str, scenario: Scenario, draw: Draws, x: Array) -> Teacher:
     return sca_stepper(scenario, draw)
 
 
-def _teacher(name: str, episodes: Episodes) -> Teacher:
-    """From the episodes' observations to moves."""
+def _teacher(name: str, episodes: Episodes) -> Act:
+    """From the episodes' observations to moves. Like its pupil, the teacher knows only the estimate."""
     if name == "gradient":
         return tuned_rule(episodes.scenario, episodes.options)
+    believed, estimates = (
+        without_csi_errors(episodes.scenario),
+        estimate_draws(episodes.scenario, episodes.draws),
+    )
     improvers = [
-        _improver(name, episodes.scenario, *each)
-        for each in zip(episodes.draws, episodes.variables(), strict=True)
+        _improver(name, believed, *each) for each in zip(estimates, episodes.variables(), strict=True)
     ]
 
     def teach(_: Array) -> Array:
@@ -85,12 +82,13 @@ def _teacher(name: str, episodes: Episodes) -> Teacher:
     return teach
 
 
-def _record(lesson: Lesson, numbers: range) -> Demonstrations:
-    name, scenario, options, pupil = lesson
-    episodes, rng = Episodes(scenario, options, len(numbers)), np.random.default_rng(numbers.start)
-    seen = [episodes.begin(sample_draws(scenario, len(numbers), stream="training", first=numbers.start))]
-    teach, spare = _teacher(name, episodes), episodes.layout.action_size - episodes.layout.num_variables
-    act, noise = (None, NOISE[name]) if pupil is None else (pupil.actor(scenario), PUPIL_NOISE)
+def _record(request: Request) -> Demonstrations:
+    name, scenario, options, draws, pupil = request
+    episodes, rng = Episodes(scenario, options, len(draws)), draws.generator(0)
+    seen = [episodes.begin(draws)]
+    teach, scaled = _teacher(name, episodes), TrainingRewards(episodes)
+    spare = episodes.layout.action_size - episodes.layout.num_variables
+    act, noise = (None, NOISE[name]) if pupil is None else (pupil.actor(episodes.layout), PUPIL_NOISE)
     steps = []
     while episodes.steps_left:
         advice = np.pad(np.clip(teach(seen[-1]), -1, 1), ((0, 0), (0, spare)))
@@ -99,31 +97,26 @@ def _record(lesson: Lesson, numbers: range) -> Demonstrations:
         actions = np.clip((advice if act is None else act(seen[-1])) + jitter, -1, 1)
         observations, rewards = episodes.step(actions)
         seen.append(observations)
-        steps.append((advice, actions, training_rewards(episodes, rewards)))
+        steps.append((advice, actions, scaled(rewards)))
     return Demonstrations(*(np.array(column, np.float32) for column in (seen, *zip(*steps, strict=True))))
 
 
-def _cached(lesson: Lesson, numbers: range) -> Demonstrations:
-    pupil = lesson.pupil and lesson.pupil.fingerprint()
-    key = content_key(lesson[:3], pupil, numbers, code_digest("farenv", "classical", "agents"))
+def _cached(request: Request) -> Demonstrations:
+    contents = request.draws.fingerprint(), request.pupil and request.pupil.fingerprint()
+    key = content_key(request[:3], contents, code_digest("farenv", "classical", "agents"))
     path = cache_folder() / "demonstrations" / f"{key}.safetensors"
     with suppress(InputError):
         return Demonstrations(**read_tensors(path, "demonstrations")[1])
-    made = _record(lesson, numbers)
-    with suppress(OSError):  # a cache that cannot be written only costs time
+    made = _record(request)
+    with suppress(OSError, InputError):  # a cache that cannot be written only costs time
         write_tensors(path, "demonstrations", {}, made._asdict())
     return made
 
 
-def demonstrate(lessons: Sequence[tuple[Lesson, range]], jobs: int) -> list[Demonstrations]:
-    """For each lesson, an episode on each of its training draws, made on `jobs` cores and cached."""
-    teacher = lessons[0][0].teacher
-    size = _EPISODES_A_TASK[teacher]
-    tasks = [
-        [delayed(_cached)(lesson, numbers[first : first + size]) for first in range(0, len(numbers), size)]
-        for lesson, numbers in lessons
-    ]
-    count = sum(map(len, tasks))
-    arriving = Parallel(min(jobs, count), return_as="generator")(chain(*tasks))
-    made = iter(list(tqdm(arriving, f"{teacher} demonstrations", count, mininterval=1)))
-    return [join_demonstrations([next(made) for _ in own]) for own in tasks]
+def demonstrate(requests: Sequence[Request], jobs: int) -> list[Demonstrations]:
+    """For each request, an episode on each of its draws, made on `jobs` cores and cached."""
+    pieces = [request.pieces() for request in requests]
+    count = sum(map(len, pieces))
+    arriving = Parallel(min(jobs, count), return_as="generator")(map(delayed(_cached), chain(*pieces)))
+    made = iter(list(tqdm(arriving, f"{requests[0].teacher} demonstrations", count, mininterval=1)))
+    return [join_demonstrations([next(made) for _ in own]) for own in pieces]

@@ -1,34 +1,53 @@
 """The scenarios that one policy for any size trains on."""
 
+from typing import Any
+
 import numpy as np
 
+from farenv.errors import InputError
 from farenv.model.scenario import Scenario
 
-_LARGEST = {"num_users": 8, "num_relay_in_antennas": 5, "num_relay_out_antennas": 5, "num_bs_antennas": 5}
+_SIZE_KEYS = ("num_users", "num_relay_in_antennas", "num_relay_out_antennas", "num_bs_antennas")
+_LARGEST = 8
+_LEVELS_DBM = {
+    "max_power_dbm": (-10, 60),
+    "bs_power_dbm": (-3, 45),
+    "relay_power_dbm": (-3, 45),
+    "bs_noise_dbm": (-174, -90),
+}
+_CHANNELS = ("paper", "multipath")
+_HIGHEST_LOAD = 0.92
 
 
 def largest_scenario(base: Scenario) -> Scenario:
     """A scenario as large as any in the mix."""
-    return base.replace(**{key: max(size, getattr(base, key)) for key, size in _LARGEST.items()})
+    try:
+        return base.replace(**{key: max(_LARGEST, getattr(base, key)) for key in _SIZE_KEYS})
+    except InputError as error:
+        raise InputError(f"--mix trains with up to {_LARGEST} antennas an array, but {error}") from None
 
 
 def vary_scenario(base: Scenario, rng: np.random.Generator) -> Scenario:
-    """`base` itself one time in four; otherwise with other sizes, power limit, floor and noise."""
-    if rng.random() < 1 / 4:
+    """`base` itself one time in five; otherwise with other sizes, channel, powers, noise and floor."""
+    if rng.random() < 0.2:
         return base
-    sizes = list(base.sizes)
-    sizes[0] = int(rng.choice([1, 2, 3, 4, 4, 5, 6, 6, 6, 7, 8, 8, 8]))
-    if rng.random() < 0.25:
-        sizes[1:] = rng.integers(2, 6, size=3).tolist()
-    changes: dict[str, float] = dict(zip(_LARGEST, sizes, strict=True))
-    if rng.random() < 0.35:
-        changes["max_power_dbm"] = rng.uniform(-5, 45)
-    if rng.random() < 0.1:
-        changes["bs_noise_dbm"] = rng.uniform(-180, -95)
-    if rng.random() < (0.6 if sizes[0] > min(sizes) else 0.3):
+    sizes = [int(rng.choice([1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 7, 8, 8])), *base.sizes[1:]]
+    if rng.random() < 0.3:
+        sizes[1:] = rng.integers(2, _LARGEST + 1, size=3).tolist()
+    changes: dict[str, Any] = dict(zip(_SIZE_KEYS, sizes, strict=True))
+    changes["channel"] = _CHANNELS[rng.random() < 0.35]
+    if rng.random() < 0.3:
+        changes |= {key: rng.uniform(*span) for key, span in _LEVELS_DBM.items()}
+    if rng.random() < (0.65 if sizes[0] > min(sizes) else 0.15):
         # Floors can be met only while Σ γ/(1+γ) stays below the number of streams.
-        share = (
-            rng.choice([rng.uniform(0, 0.8), rng.uniform(0.8, 0.92)], p=[0.35, 0.65]) * min(sizes) / sizes[0]
-        )
-        changes["min_rate_bps"] = -base.bandwidth_hz * np.log2(1 - share)
+        load = rng.uniform(0, 0.8) if rng.random() < 0.35 else rng.uniform(0.8, _HIGHEST_LOAD)
+        changes["min_rate_bps"] = -base.bandwidth_hz * np.log2(1 - load * min(sizes) / sizes[0])
     return base.replace(**changes)
+
+
+def key_ranges(base: Scenario) -> dict[str, list[Any]]:
+    """For each key that the mix changes, its lowest and highest number, or all of its names."""
+    spans: dict[str, tuple[float, float]] = dict.fromkeys(_SIZE_KEYS, (2, _LARGEST))
+    spans |= _LEVELS_DBM | {"num_users": (1, _LARGEST)}
+    spans["min_rate_bps"] = (0, -base.bandwidth_hz * float(np.log2(1 - _HIGHEST_LOAD)))
+    return {key: list(span) for key, span in spans.items()} | {"channel": list(_CHANNELS)}

@@ -1,7 +1,9 @@
-"""PPO and SAC, set up for this environment."""
+"""PPO and SAC, set up for these environments."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,10 @@ from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.sac.policies import SACPolicy
 
 from agents.learning.settings import Recipe
-from agents.learning.training_env import TrainingVecEnv
+from agents.networks.architecture import Architecture
 from agents.networks.structured import StructuredPPOPolicy, StructuredSACPolicy
-from farenv.env.layout import Layout
+from agents.playing import Act
+from agents.vec_env import LockstepVecEnv
 from farenv.errors import InputError
 from farenv.model.arrays import Array
 
@@ -38,28 +41,70 @@ class GroupedRollouts(RolloutBuffer):
             self.advantages[:, rows] = (group - group.mean()) / (group.std() + 1e-8)
 
 
-def _policy_class(algorithm: str, network: str, layout: Layout) -> tuple[Any, dict[str, Any]]:
-    if network == "structured":
-        return StructuredPPOPolicy if algorithm == "ppo" else StructuredSACPolicy, {"layout": layout}
+def _policy_class(
+    algorithm: str, architecture: Architecture | None, layout: Any
+) -> tuple[Any, dict[str, Any]]:
+    if architecture is not None:
+        settings = {"layout": layout, "architecture": architecture}
+        return StructuredPPOPolicy if algorithm == "ppo" else StructuredSACPolicy, settings
     if algorithm == "ppo":
         return ActorCriticPolicy, {"net_arch": [128, 128], "log_std_init": -2.0}
     return SACPolicy, {"net_arch": [256, 256]}
 
 
-def build_network(algorithm: str, network: str, layout: Layout, weights: Mapping[str, Array]) -> BasePolicy:
-    """The SB3 policy with these weights, on the CPU."""
-    policy_class, settings = _policy_class(algorithm, network, layout)
-    with torch.random.fork_rng(devices=[]):  # the discarded first weights must not use up a run's seed
-        policy: BasePolicy = policy_class(*layout.spaces(), lambda _: 0.0, **settings)
-    set_weights(policy, weights)
-    return policy
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Weights, and what it takes to act with them; without an architecture they are SB3's MLP's."""
+
+    algorithm: str
+    architecture: Architecture | None
+    weights: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, model: Model) -> "Network":
+        """A copy of the model's present network."""
+        architecture = getattr(model.policy, "architecture", None)
+        return cls("sac" if isinstance(model, SAC) else "ppo", architecture, get_weights(model.policy))
+
+    def fingerprint(self) -> str:
+        """A hash of the weights."""
+        return hashlib.sha256(
+            b"".join(self.weights[name].tobytes() for name in sorted(self.weights))
+        ).hexdigest()
+
+    def actor(self, layout: Any) -> Act:
+        """The deterministic map from observations to actions of this layout, on the CPU."""
+        policy_class, settings = _policy_class(self.algorithm, self.architecture, layout)
+        with torch.random.fork_rng(devices=[]):  # the discarded first weights must not use up a run's seed
+            policy: BasePolicy = policy_class(*layout.spaces(), lambda _: 0.0, **settings)
+        set_weights(policy, self.weights)
+        return deterministic_actor(policy)
+
+
+def deterministic_actor(policy: BasePolicy) -> Act:
+    """From observations to an SB3 policy's most likely actions."""
+
+    def act(observations: Array) -> Array:
+        with one_thread():
+            return policy.predict(observations, deterministic=True)[0]
+
+    act(
+        np.zeros((1, *(policy.observation_space.shape or ())), np.float32)
+    )  # torch sets itself up on first use
+    return act
 
 
 def build_model(
-    algorithm: str, network: str, recipe: Recipe, env: TrainingVecEnv, seed: int, device: str
+    algorithm: str,
+    architecture: Architecture | None,
+    recipe: Recipe,
+    env: LockstepVecEnv,
+    horizon: int,
+    seed: int = 0,
+    device: str = "cpu",
 ) -> Model:
-    """An untrained model."""
-    policy_class, settings = _policy_class(algorithm, network, env.layout)
+    """An untrained model; PPO's rollout is one episode of `horizon` steps in each copy of `env`."""
+    policy_class, settings = _policy_class(algorithm, architecture, env.layout)
     shared: dict[str, Any] = {
         "policy_kwargs": settings,
         "learning_rate": recipe.learning_rate,
@@ -74,9 +119,10 @@ def build_model(
         model = PPO(
             policy_class,
             env,
-            n_steps=env.options.horizon,
+            n_steps=horizon,
             n_epochs=recipe.epochs,
-            gae_lambda=0.9,
+            gae_lambda=recipe.gae_lambda,
+            clip_range=recipe.clip_range,
             normalize_advantage=False,
             rollout_buffer_class=GroupedRollouts,
             rollout_buffer_kwargs={"groups": env.rows},

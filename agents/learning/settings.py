@@ -1,14 +1,28 @@
 """The tuned defaults of each algorithm and network."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 ALGORITHMS = ("ppo", "sac")
 NETWORKS = ("structured", "mlp")
+_LEAST_ROLLOUTS = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """How a model learns. `epochs` is PPO's passes over a rollout, or SAC's updates per batch of steps."""
+    """How a model learns.
+
+    Attributes:
+        steps: Environment steps of the run.
+        envs: Copies of the environment. A rollout is one episode of each.
+        batch_size: Samples in a gradient step.
+        epochs: PPO's passes over a rollout, or SAC's updates for each step of all copies.
+        learning_rate: The first one; it falls linearly to zero over `steps`.
+        gamma: The discount.
+        entropy_weight: The weight of the entropy bonus.
+        gae_lambda: λ of PPO's generalised advantages.
+        clip_range: How far PPO lets the ratio of probabilities move from 1 within a rollout.
+    """
 
     steps: int
     envs: int
@@ -17,14 +31,34 @@ class Recipe:
     learning_rate: float
     gamma: float
     entropy_weight: float
+    gae_lambda: float = 0.9
+    clip_range: float = 0.2
+
+    def for_steps(self, steps: int, horizon: int) -> "Recipe":
+        """The recipe for a run of this length. A short one takes fewer copies, to keep enough rollouts."""
+        fitting = math.ceil(steps / horizon / _LEAST_ROLLOUTS)
+        return replace(self, steps=steps, envs=min(self.envs, max(2, fitting)))
 
 
+_PPO = Recipe(
+    steps=2_500_000, envs=512, batch_size=1024, epochs=1, learning_rate=4e-3, gamma=1.0, entropy_weight=0.0
+)
 # γ = 1 makes PPO's return the final score. SAC's critic learns better over a shorter reach.
+_SAC = Recipe(
+    steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
+)
+# The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
+_PPO_V1 = replace(_PPO, envs=128, batch_size=512, gae_lambda=0.96, clip_range=3.0)
+# By algorithm, and by the structured network's observation in FluidRelay-v1, or else the kind of network.
 RECIPES = {
-    ("ppo", "structured"): Recipe(2_500_000, 512, 1024, 1, 4e-3, 1.0, 0.0),
-    ("ppo", "mlp"): Recipe(2_500_000, 128, 1024, 2, 5e-4, 0.9, 0.0),
-    ("sac", "structured"): Recipe(128_000, 32, 256, 1, 2e-3, 0.8, 2e-4),
-    ("sac", "mlp"): Recipe(128_000, 32, 256, 2, 5e-4, 0.5, 2e-3),
+    ("ppo", "guided"): replace(_PPO_V1, steps=400_000),
+    ("ppo", "paths"): replace(_PPO_V1, steps=1_000_000),
+    ("ppo", "structured"): _PPO,
+    ("ppo", "mlp"): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
+    ("sac", "guided"): _SAC,
+    ("sac", "paths"): _SAC,
+    ("sac", "structured"): _SAC,
+    ("sac", "mlp"): replace(_SAC, epochs=2, learning_rate=5e-4, gamma=0.5, entropy_weight=2e-3),
 }
 DEFAULT_DEMONSTRATIONS = {"sca": 64, "fast": 1536, "gradient": 2048}  # episodes, by teacher
 WARM_RATE_SHARE = 0.1  # of the learning rate, after a warm start

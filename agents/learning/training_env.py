@@ -6,29 +6,43 @@ from typing import Any
 import numpy as np
 
 from agents.networks.tokens import ABSENT
+from agents.tasks.task import DrawSource
 from agents.vec_env import LockstepVecEnv
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
 from farenv.kernel.observing import VARIABLE_FEATURES
 from farenv.model.arrays import Array
-from farenv.model.designs import Designs
-from farenv.model.draws import Draws, draw_from
 from farenv.model.scenario import Scenario
 
-MIX_GROUPS = 16
 INFEASIBLE_COST = 1.0
+_RELATIVE_SCALE = 6.0  # brings the usual doubling of EE to a return of about 3
 
 
-def reward_scale(scenario: Scenario) -> float:
-    """From Mbit/J to nat/s/Hz per spatial stream, in which all scenarios look alike."""
-    return 1 / (scenario.mbit_per_j_per_nat * min(scenario.sizes))
+class TrainingRewards:
+    """The rewards of episodes that have just begun, on a scale on which all scenarios look alike.
 
+    In `FluidRelay-v0` that is nat/s/Hz for each stream. In `FluidRelay-v1`, whose scenarios span many
+    decades of EE, it is the change in asinh(score / first EE): nearly the logarithm, but of either sign.
+    """
 
-def training_rewards(episodes: Episodes, rewards_mbit_per_j: Array) -> Array:
-    """Scaled rewards; the last step also pays for an episode that never met the rate floors."""
-    rewards = rewards_mbit_per_j * reward_scale(episodes.scenario)
-    return rewards - INFEASIBLE_COST * ~episodes.ever_feasible() if episodes.steps_left == 0 else rewards
+    def __init__(self, episodes: Episodes) -> None:
+        info, scenario = episodes.info(), episodes.scenario
+        self._episodes, self._score_mbit_per_j = episodes, info["score_mbit_per_j"]
+        self._first_ee_mbit_per_j = np.maximum(info["ee_mbit_per_j"], 1e-100)
+        self._stream_mbit_per_j = scenario.mbit_per_j_per_nat * min(scenario.sizes)
+
+    def _worth(self) -> Array:
+        if self._episodes.options.version == 0:
+            return np.asarray(self._score_mbit_per_j / self._stream_mbit_per_j)
+        return np.asarray(_RELATIVE_SCALE * np.arcsinh(self._score_mbit_per_j / self._first_ee_mbit_per_j))
+
+    def __call__(self, rewards_mbit_per_j: Array) -> Array:
+        """A step's scaled rewards; the last one also pays for an episode that never met the rate floors."""
+        before = self._worth()
+        self._score_mbit_per_j = self._score_mbit_per_j + rewards_mbit_per_j
+        rewards, episodes = self._worth() - before, self._episodes
+        return rewards - INFEASIBLE_COST * ~episodes.ever_feasible() if episodes.steps_left == 0 else rewards
 
 
 def embedding(small: Layout, large: Layout) -> tuple[Array, Array]:
@@ -45,40 +59,47 @@ def embedding(small: Layout, large: Layout) -> tuple[Array, Array]:
 
 
 class TrainingVecEnv(LockstepVecEnv):
-    """Episodes of `scenario`, on fresh draws or on a pool of `starts`.
+    """Episodes with scaled rewards, in groups that each get a scenario from `vary` at every reset.
 
-    With `vary`, each reset gives every group of copies a new scenario no larger than `scenario`,
-    and pads its observations with ABSENT.
+    Args:
+        num_envs: The number of copies.
+        largest: A scenario whose layout all share; smaller ones' observations are padded with ABSENT.
+        options: The environment's.
+        source: Gives the draws, and any starting designs.
+        vary: From a generator to a scenario no larger than `largest`.
+        groups: The number of groups.
     """
 
     def __init__(
         self,
         num_envs: int,
-        scenario: Scenario,
+        largest: Scenario,
         options: EnvOptions,
-        *,
-        vary: Callable[[np.random.Generator], Scenario] | None = None,
-        starts: tuple[Draws, Designs] | None = None,
+        source: DrawSource,
+        vary: Callable[[np.random.Generator], Scenario],
+        groups: int = 1,
     ) -> None:
-        self.options, self._vary, self._starts = options, vary, starts
-        self.rows = np.array_split(np.arange(num_envs), min(MIX_GROUPS, num_envs) if vary else 1)
-        self._groups = [Episodes(scenario, options, num_envs)]
+        super().__init__(num_envs, Layout(largest, options))
+        self.options, self._source, self._vary = options, source, vary
+        self.rows = np.array_split(np.arange(num_envs), min(groups, num_envs))
         self._rng = np.random.default_rng()
-        super().__init__(num_envs, self._groups[0].layout)
+        self._gains_mbit_per_j: list[Array] = []
 
     def _begin(self, seed: int | None) -> Array:
         if seed is not None:
             self._rng = np.random.default_rng(seed)
-        if self._vary is not None:
-            self._groups = [Episodes(self._vary(self._rng), self.options, len(rows)) for rows in self.rows]
+        self._groups = [Episodes(self._vary(self._rng), self.options, len(rows)) for rows in self.rows]
         self._places = [embedding(group.layout, self.layout) for group in self._groups]
-        if self._starts is not None:
-            chosen = self._rng.integers(len(self._starts[0]), size=self.num_envs)
-            return self._groups[0].begin(self._starts[0][chosen], self._starts[1][chosen])
-        return self._gather([g.begin(draw_from(g.scenario, [self._rng] * g.count)) for g in self._groups])
+        parts = [group.begin(*self._source(group.scenario, self._rng, group.count)) for group in self._groups]
+        self._rewards = [TrainingRewards(group) for group in self._groups]
+        return self._gather(parts)
+
+    def shown_rewards(self, rewards: Array) -> Array:
+        """The environment's own rewards of the last step, in Mbit/J."""
+        return np.concatenate(self._gains_mbit_per_j)
 
     def _gather(self, parts: list[Array]) -> Array:
-        if self._vary is None:
+        if parts[0].shape == (self.num_envs, self.layout.observation_size):
             return parts[0]
         observations = np.full((self.num_envs, self.layout.observation_size), ABSENT, np.float32)
         for rows, (columns, _), part in zip(self.rows, self._places, parts, strict=True):
@@ -86,10 +107,13 @@ class TrainingVecEnv(LockstepVecEnv):
         return observations
 
     def _advance(self, actions: Array) -> tuple[Array, Array, bool, list[dict[str, Any]]]:
-        parts, rewards = [], []
-        for group, rows, (_, columns) in zip(self._groups, self.rows, self._places, strict=True):
+        parts, rewards, self._gains_mbit_per_j = [], [], []
+        for group, rows, (_, columns), scaled in zip(
+            self._groups, self.rows, self._places, self._rewards, strict=True
+        ):
             observations, gains = group.step(actions[rows[0] : rows[-1] + 1, columns])
             parts.append(observations)
-            rewards.append(training_rewards(group, gains))
+            rewards.append(scaled(gains))
+            self._gains_mbit_per_j.append(gains)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         return self._gather(parts), np.concatenate(rewards), self._groups[0].steps_left == 0, infos

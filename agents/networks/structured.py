@@ -8,23 +8,32 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor
 
-from agents.networks.branches import ActionNetwork, QualityNetwork
-from agents.networks.tokens import Tokeniser
-from farenv.env.layout import Layout
+from agents.networks.architecture import Architecture
+from agents.networks.guided import GUIDED
+from agents.networks.guided_v0 import GUIDED_V0
+from agents.networks.paths import PATHS
+
+# By the version of FluidRelay and its observation. Zips that name no architecture have the first.
+ARCHITECTURES = {(0, "guided"): GUIDED_V0, (1, "guided"): GUIDED, (1, "paths"): PATHS}
 
 
 class StructuredPPOPolicy(ActorCriticPolicy):
     """A Gaussian actor and a state-value critic over the tokens of `layout`."""
 
-    def __init__(self, *args: Any, layout: Layout, **kwargs: Any) -> None:
-        self.layout = layout
+    def __init__(
+        self, *args: Any, layout: Any, architecture: Architecture = GUIDED_V0, **kwargs: Any
+    ) -> None:
+        self.layout, self.architecture = layout, architecture
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"layout": self.layout}
+        return super()._get_constructor_parameters() | {
+            "layout": self.layout,
+            "architecture": self.architecture,
+        }
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.tokeniser, self.network = Tokeniser(self.layout), ActionNetwork()
+        self.tokeniser, self.network = self.architecture.tokeniser(self.layout), self.architecture.actor()
         settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -53,10 +62,10 @@ class StructuredPPOPolicy(ActorCriticPolicy):
 
 
 class _Actor(Actor):
-    def __init__(self, layout: Layout, **kwargs: Any) -> None:
+    def __init__(self, layout: Any, architecture: Architecture, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         del self.latent_pi, self.mu, self.log_std
-        self.tokeniser, self.network = Tokeniser(layout), ActionNetwork()
+        self.tokeniser, self.network = architecture.tokeniser(layout), architecture.actor()
 
     def get_action_dist_params(self, obs: Any) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
         mean, log_std, _ = self.network.gaussian(self.tokeniser(obs))
@@ -64,10 +73,10 @@ class _Actor(Actor):
 
 
 class _Critic(ContinuousCritic):
-    def __init__(self, layout: Layout, **kwargs: Any) -> None:
+    def __init__(self, layout: Any, architecture: Architecture, **kwargs: Any) -> None:
         kwargs["n_critics"] = 0  # the stock networks are not built
         super().__init__(**kwargs)
-        self.tokeniser, self.network = Tokeniser(layout), QualityNetwork()
+        self.tokeniser, self.network = architecture.tokeniser(layout), architecture.critic()
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         return self.network.qualities(self.tokeniser(obs), actions)
@@ -76,19 +85,28 @@ class _Critic(ContinuousCritic):
 class StructuredSACPolicy(SACPolicy):
     """A squashed Gaussian actor and twin critics over the tokens of `layout`."""
 
-    def __init__(self, *args: Any, layout: Layout, **kwargs: Any) -> None:
-        self.layout = layout
+    def __init__(
+        self, *args: Any, layout: Any, architecture: Architecture = GUIDED_V0, **kwargs: Any
+    ) -> None:
+        self.layout, self.architecture = layout, architecture
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"layout": self.layout}
+        return super()._get_constructor_parameters() | {
+            "layout": self.layout,
+            "architecture": self.architecture,
+        }
+
+    def _flat_features(self) -> dict[str, Any]:
+        extractor = self.make_features_extractor()
+        return {"features_extractor": extractor, "features_dim": extractor.features_dim}
 
     def make_actor(self, features_extractor: Any = None) -> Actor:
         """The actor."""
-        settings = self._update_features_extractor(self.actor_kwargs, features_extractor)
-        return _Actor(self.layout, **settings).to(self.device)
+        settings = self.actor_kwargs | self._flat_features()
+        return _Actor(self.layout, self.architecture, **settings).to(self.device)
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
         """Both critics."""
-        settings = self._update_features_extractor(self.critic_kwargs, features_extractor)
-        return _Critic(self.layout, **settings).to(self.device)
+        settings = self.critic_kwargs | self._flat_features()
+        return _Critic(self.layout, self.architecture, **settings).to(self.device)

@@ -1,103 +1,214 @@
 """A trained policy: its file, and its use as a method."""
 
-import hashlib
+import logging
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agents.learning.settings import ALGORITHMS, NETWORKS
-from agents.playing import Act, play
+from agents.playing import Act
+from agents.policies.record import TrainingRecord, outside_training
 from agents.policies.tensor_files import read_tensors, write_tensors
-from farenv.env.layout import Layout
-from farenv.env.options import EnvOptions
+from agents.tasks.choice import check_users, task_for
+from agents.tasks.standing import StandingTask
+from agents.tasks.task import Task
+from farenv.cache import content_key
 from farenv.errors import InputError
 from farenv.files.documents import PathLike, check_target, naming, required
+from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 
+if TYPE_CHECKING:
+    from agents.learning.models import Network
+
 POLICY_FILE = "policy.safetensors"
-SHIPPED_POLICY = Path(__file__).parents[1] / "shipped" / POLICY_FILE
+SHIPPED_POLICY = StandingTask.shipped_policy
+_FREE_OPTIONS = ("horizon", "rate_penalty")  # these change neither an observation's nor an action's meaning
+_warn_once = cache(logging.getLogger(__name__).warning)
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Weights, with the scenario and environment options that they were trained for."""
+    """Weights, with the scenario and environment options that they were trained for.
+
+    Attributes:
+        algorithm: "ppo" or "sac", whose network the weights belong to. `describe` says what trained them.
+        network: "structured", which runs at any array size, or "mlp".
+        scenario: The scenario of the run.
+        options: The environment's options.
+        weights: The network's arrays by name.
+        record: How they were made; None in files of version 1.
+    """
 
     algorithm: str
     network: str
     scenario: Scenario
-    options: EnvOptions
+    options: Any
     weights: dict[str, Array]
+    record: TrainingRecord | None = None
 
-    def check(self, scenario: Scenario) -> None:
+    @property
+    def task(self) -> Task:
+        """The environment that the policy plays, with what goes with it."""
+        return task_for(self.scenario)
+
+    @property
+    def tracks(self) -> bool:
+        """Whether the policy follows moving users, and so returns tracks."""
+        return self.task.tracks
+
+    def describe(self) -> str:
+        """How the policy was made, in one line."""
+        if self.record is None:
+            return f"from a {self.algorithm.upper()} run; its file does not record any cloning or evolution"
+        return self.record.describe(self.algorithm)
+
+    def caveat(self, scenario: ScenarioLike) -> str | None:
+        """One line on where `scenario` lies outside what the policy was trained on, or None."""
+        return outside_training(
+            self.scenario, self.record.ranges if self.record else {}, load_scenario(scenario)
+        )
+
+    def environment(self) -> tuple[str, dict[str, Any]]:
+        """The id and the keyword arguments of the environment that it plays, for `gymnasium.make`."""
+        return self.task.environment(self.options)
+
+    def check(self, scenario: ScenarioLike) -> None:
         """Raise InputError unless the policy can play `scenario`."""
-        if self.network == "mlp" and scenario.sizes != self.scenario.sizes:
+        scenario = load_scenario(scenario)
+        check_users(self.task, scenario)
+        if self.network != "mlp":
+            return
+        if scenario.sizes != self.scenario.sizes:
             raise InputError(
                 f"this MLP policy was trained for (K, Mu, Mb, N) = {self.scenario.sizes} and does not "
                 f"fit {scenario.sizes}; only a structured policy runs at other sizes"
             )
+        if (
+            len({self.task.layout(each, self.options).observation_size for each in (scenario, self.scenario)})
+            > 1
+        ):
+            raise InputError("this MLP policy was trained on another channel, or with other numbers of paths")
 
-    def actor(self, scenario: Scenario, **options: Any) -> Act:
-        """The deterministic map from observations to actions in an environment with these options."""
-        from agents.learning.models import build_network, one_thread
+    def _network(self) -> "Network":
+        from agents.learning.models import Network
 
+        architecture = self.task.architecture(self.options) if self.network == "structured" else None
+        return Network(self.algorithm, architecture, self.weights)
+
+    def actor(self, scenario: ScenarioLike, **options: Any) -> Act:
+        """The deterministic map from observations to actions.
+
+        Args:
+            scenario: That of the environment.
+            **options: Where its options differ from those of `environment()`.
+        """
+        scenario = load_scenario(scenario)
         self.check(scenario)
-        chosen = EnvOptions.named(asdict(self.options) | options)
-        changed = [
-            name
-            for name in ("control", "observation", "combiner")
-            if getattr(chosen, name) != getattr(self.options, name)
-        ]
+        own = asdict(self.options)
+        chosen = self.task.options_class.named(own | options)
         # A structured policy answers `whitened` with zeros, which is `mmse`.
-        same_play = self.network == "structured" and "raw" not in (chosen.combiner, self.options.combiner)
-        if changed and not (same_play and changed == ["combiner"]):
-            raise InputError(
-                f"this policy was trained with {changed[0]}={getattr(self.options, changed[0])!r}"
-            )
-        layout = Layout(scenario, chosen)
-        network = build_network(self.algorithm, self.network, layout, self.weights)
+        same_receiver = self.network == "structured" and "raw" not in (
+            own.get("combiner"),
+            options.get("combiner"),
+        )
+        for name, value in own.items():
+            if getattr(chosen, name) != value and name not in _FREE_OPTIONS + ("combiner",) * same_receiver:
+                raise InputError(f"this policy was trained with {name}={value!r}")
+        layout = self.task.layout(scenario, chosen)
+        act = self._network().actor(layout)
 
-        def act(observations: Array) -> Array:
-            with one_thread():
-                return network.predict(observations, deterministic=True)[0]
+        def checked(observations: Array) -> Array:
+            if np.shape(observations)[-1:] != (layout.observation_size,):
+                raise InputError(
+                    f"this policy takes observations of length {layout.observation_size}, not of shape "
+                    f"{np.shape(observations)}; it plays {make_call(*self.task.environment(chosen))}"
+                )
+            return act(observations)
 
-        act(np.zeros((1, layout.observation_size), np.float32))  # torch sets itself up on first use
-        return act
+        return checked
 
-    def __call__(self, scenario: Scenario, draws: Draws, start: Designs | None = None) -> Designs:
-        """One episode on each draw; the result is the best design that it visited."""
-        return play(scenario, draws, self.options, self.actor(scenario), start)
+    def solve(self, scenario: ScenarioLike, draws: Draws, start: Designs | None = None, **how: Any) -> Any:
+        """As calling the policy, but without the warning; the caller reports `caveat`."""
+        scenario = load_scenario(scenario)
+        return self.task.play(scenario, draws, self.options, self.actor(scenario), start, **how)
+
+    def __call__(
+        self,
+        scenario: ScenarioLike,
+        draws: Draws,
+        start: Designs | None = None,
+        *,
+        rollouts: int = 1,
+        seed: int = 0,
+        held: Collection[str] = (),
+    ) -> Any:
+        """Play deterministic episodes, and warn once if the scenario is new to the policy.
+
+        Args:
+            scenario: The scenario, its name or its file.
+            draws: D channels.
+            start: D designs to begin at.
+            rollouts: Episodes on each draw, from different starts.
+            seed: Of those starts.
+            held: Design fields that keep their starting values.
+
+        Returns:
+            The best design that each draw's episodes visited, or with moving users each draw's track.
+        """
+        if caveat := self.caveat(scenario):
+            _warn_once("the policy %s", caveat)
+        return self.solve(scenario, draws, start, rollouts=rollouts, seed=seed, held=held)
 
     def fingerprint(self) -> str:
         """A hash of everything that decides the policy's moves."""
-        digest = hashlib.sha256(repr((self.algorithm, self.network, self.options)).encode())
-        for name in sorted(self.weights):
-            digest.update(self.weights[name].tobytes())
-        return digest.hexdigest()
+        return content_key(self.algorithm, self.network, self.options, self._network().fingerprint())
 
     def save(self, path: PathLike) -> None:
-        """Write the policy file."""
+        """Write the policy file, replacing any file at `path`."""
         description = {
             "algorithm": self.algorithm,
             "network": self.network,
             "scenario": self.scenario.to_dict(),
+            "options": asdict(self.options),
+            "record": self.record and asdict(self.record),
         }
-        write_tensors(path, "policy", description | {"options": asdict(self.options)}, self.weights)
+        write_tensors(path, "policy", description, self.weights)
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write an ordinary SB3 model, for `PPO.load` or `SAC.load`."""
+        """Write an ordinary SB3 model, for `PPO.load` or `SAC.load`.
+
+        The loaded model's attribute `farenv` holds the `id` and the `options` of the environment that
+        it needs, the `scenario`, and how the policy was `made`.
+
+        Args:
+            path: The zip file.
+            overwrite: Whether an existing file may be replaced.
+        """
         from agents.policies.exporting import write_sb3_model
 
         check_target(path, overwrite)
-        write_sb3_model(path, self.algorithm, self.network, self.scenario, self.options, self.weights)
+        write_sb3_model(path, self._network(), self.scenario, self.options, self.describe())
+
+
+def make_call(env_id: str, options: dict[str, Any]) -> str:
+    """The call of `gymnasium.make` with these arguments, as text."""
+    return f"gymnasium.make({', '.join([repr(env_id), *(f'{k}={v!r}' for k, v in options.items())])})"
 
 
 def load_policy(source: PathLike | None = None) -> Policy:
-    """The policy in a run folder or a policy file; by default the shipped one. Nothing is unpickled."""
+    """Read a policy. Nothing is unpickled.
+
+    Args:
+        source: A run folder or a policy file; by default the shipped policy.
+    """
     path = Path(SHIPPED_POLICY if source is None else source)
     if path.is_dir():
         if seeds := sorted(path.glob(f"seed-*/{POLICY_FILE}")):
@@ -105,11 +216,19 @@ def load_policy(source: PathLike | None = None) -> Policy:
         path /= POLICY_FILE
     description, weights = read_tensors(path, "policy")
     with naming(path):
-        algorithm, network, scenario, options = (
+        algorithm, network, values, options = (
             required(description, key) for key in ("algorithm", "network", "scenario", "options")
         )
         if algorithm not in ALGORITHMS or network not in NETWORKS:
             raise InputError(f"there is no {network!r} network for {algorithm!r}")
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError("the weights hold NaN or infinity")
-        return Policy(algorithm, network, Scenario(**scenario), EnvOptions.named(options), weights)
+        scenario, record = Scenario(**values), description.get("record")
+        return Policy(
+            algorithm=algorithm,
+            network=network,
+            scenario=scenario,
+            options=task_for(scenario).options_class.named(options),
+            weights=weights,
+            record=None if record is None else TrainingRecord.stored(record),
+        )

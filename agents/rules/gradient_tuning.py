@@ -1,88 +1,60 @@
 """Tunes the `gradient` control by CMA-ES on training draws: `python -m agents.gradient_tuning`."""
 
-from collections.abc import Sequence
+import argparse
 
 import cma
 import numpy as np
-from joblib import Parallel, delayed
 from tqdm import trange
 
-from agents.rules.gradient import GROUPS, KNOTS, RATE_PENALTY, SETTINGS_FILE, Settings, momentum_rule
+from agents.rules.gradient import GROUPS, SETTINGS_FILE, momentum_rule, regime, stored_weights
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.files.documents import write_document
 from farenv.files.scenarios import load_scenario
 from farenv.model.arrays import Array
-from farenv.model.draws import Draws, sample_draws
+from farenv.model.draws import sample_draws
 from farenv.model.scenario import Scenario
 
-_OPTIONS = EnvOptions(combiner="mmse", rate_penalty=RATE_PENALTY)
-_MOMENTUM_GUESS = np.tile([0.3, 0.3, 0.0, 0.0, 0.0, 1.0, 1.0, 0.6, 0.0, 0.0], (len(GROUPS), 1))
-_MOMENTUM_SPREAD = np.tile([0.15, 0.1, 0.1, 0.15, 0.05, 0.7, 0.7, 0.1, 0.15, 0.15], (len(GROUPS), 1))
-# The held users first fall silent, so that nulls can form, and end just above their floors.
-_HELD_GUESS = {
-    "held": np.array(
-        [
-            [-0.6, -0.3, 0.0, 0.03, 0.06, 0.06],
-            [0.3, 0.35, 0.4, 0.5, 0.6, 0.6],
-            [0.0, 0.0, 0.05, 0.15, 0.3, 0.3],
-            [0.0, 0.0, 0.0, 0.0, -0.2, -0.3],
-        ]
-    ),
-    "free": np.array([0.3, 0.3, 0.2, 0.1, 0.0, 0.0]),
-    "stop": np.array([0.8]),
-}
-_HELD_SPREAD = {
-    "held": np.array([[0.15, 0.1, 0.05, 0.03, 0.02, 0.02], *np.full((3, len(KNOTS)), 0.08)]),
-    "free": np.array([0.1, 0.1, 0.1, 0.05, 0.02, 0.02]),
-    "stop": np.array([0.03]),
-}
+SCENARIOS = [
+    load_scenario(name, channel=channel)
+    for channel in ("paper", "multipath")
+    for name in ("default", "crowded", "tight-rate")
+]
+POPULATION = 24
+DRAWS = 48  # new ones in each generation, shared by its candidates
+_SPREAD = np.tile([0.08, 0.05, 0.05, 0.08, 0.03, 0.35, 0.35, 0.05, 0.08, 0.08], (len(GROUPS), 1))
 
 
-def _mean_ee_mbit_per_j(scenario: Scenario, draws: Draws, settings: Settings) -> float:
-    """The mean best feasible EE. A near miss earns a little, which shows the way to the floors."""
-    episodes, act = Episodes(scenario, _OPTIONS, len(draws)), momentum_rule(scenario, _OPTIONS, settings)
-    observations, best = episodes.begin(draws), np.zeros(len(draws))
-    while episodes.steps_left:
-        observations, _ = episodes.step(act(observations))
-        info = episodes.info()
-        best = np.maximum(best, info["ee_mbit_per_j"] * info["feasible"])
-    shortfall = np.maximum(1 - info["rates_bps"] / scenario.min_rates_bps, 0).sum(axis=1)
-    return float(np.where(best > 0, best, 0.2 * info["ee_mbit_per_j"] * np.exp(-5 * shortfall)).mean())
-
-
-def tune(guess: Settings, spread: Settings, names: Sequence[str], generations: int, count: int) -> Settings:
-    """Settings near `guess` for the named scenarios, on `count` new draws of each in a generation."""
-    ends = np.cumsum([values.size for values in spread.values()])
-
-    def moved(offset: Array) -> Settings:
-        parts = zip(spread.items(), np.split(offset, ends[:-1]), strict=True)
-        return {name: guess[name] + part.reshape(size.shape) * size for (name, size), part in parts}
-
-    search = cma.CMAEvolutionStrategy(np.zeros(ends[-1]), 1.0, {"seed": 1, "popsize": 24, "verbose": -9})
-    scenarios = [load_scenario(name) for name in names]
-    for generation in (bar := trange(generations, desc=" ".join(names), mininterval=10)):
-        sets = [(s, sample_draws(s, count, stream="training", first=generation * count)) for s in scenarios]
+def tune(scenario: Scenario, guess: Array, generations: int) -> Array:
+    """Weights near `guess` [GROUPS, WEIGHTS] with a higher mean EE, in which an infeasible draw counts 0."""
+    search = cma.CMAEvolutionStrategy(
+        np.zeros(guess.size), 1.0, {"seed": 1, "popsize": POPULATION, "verbose": -9}
+    )
+    episodes, means = Episodes(scenario, EnvOptions.named({"version": 1}), POPULATION * DRAWS), []
+    for generation in (bar := trange(generations, desc=regime(scenario), mininterval=10)):
         offsets = search.ask()
-        values = [np.mean([_mean_ee_mbit_per_j(*each, moved(offset)) for each in sets]) for offset in offsets]
-        search.tell(offsets, [-value for value in values])
+        candidates = guess + _SPREAD * np.reshape(offsets, (-1, *guess.shape))
+        act = momentum_rule(episodes.layout, np.repeat(candidates, DRAWS, axis=0))
+        draws = sample_draws(scenario, DRAWS, stream="training", first=generation * DRAWS)
+        observations = episodes.begin(draws[np.tile(np.arange(DRAWS), POPULATION)])
+        while episodes.steps_left:
+            observations, _ = episodes.step(act(observations))
+        values = (episodes.best_scores() * episodes.ever_feasible()).reshape(POPULATION, DRAWS).mean(axis=1)
+        search.tell(offsets, (-values).tolist())
+        means.append(search.result.xfavorite)
         bar.set_postfix_str(f"{np.median(values):.2f} Mbit/J", refresh=False)
-    return moved(search.result.xfavorite)
+    # The search's mean wanders with the luck of the draws; its recent average is steadier.
+    return np.asarray(guess + _SPREAD * np.mean(means[2 * generations // 3 :], axis=0).reshape(guess.shape))
 
 
 def main() -> None:
-    """Tune the moves, then the powers, and from there the two forms with held users; store them."""
-    is_power = np.array([[name == "power"] for name in GROUPS])
-    ample = tune(
-        {"momentum": _MOMENTUM_GUESS}, {"momentum": _MOMENTUM_SPREAD * ~is_power}, ["default"], 110, 256
-    )
-    ample = tune(ample, {"momentum": _MOMENTUM_SPREAD * is_power}, ["default", "high-power"], 30, 64)
-    guess, spread = {**ample, **_HELD_GUESS}, {"momentum": _MOMENTUM_SPREAD / 2, **_HELD_SPREAD}
-    loose, tight = Parallel(2)(
-        delayed(tune)(guess, spread, [name], 300, 64) for name in ("crowded", "tight-rate")
-    )
-    regimes = {
-        regime: {name: values.round(4).tolist() for name, values in settings.items()}
-        for regime, settings in {"ample": ample, "loose": loose, "tight": tight}.items()
-    }
-    write_document(SETTINGS_FILE, "gradient", {"regimes": regimes})
+    """Tune the stored weights further, and store them."""
+    scenarios = {regime(scenario): scenario for scenario in SCENARIOS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--regimes", nargs="+", choices=scenarios, default=list(scenarios))
+    parser.add_argument("--generations", type=int, default=90)
+    args, weights = parser.parse_args(), stored_weights()
+    for name in args.regimes:
+        weights[name] = tune(scenarios[name], weights[name], args.generations)
+        regimes = {key: values.round(4).tolist() for key, values in weights.items()}
+        write_document(SETTINGS_FILE, "gradient", {"regimes": regimes}, version=2)

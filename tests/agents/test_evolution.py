@@ -4,19 +4,29 @@ import torch
 
 import farenv
 from agents.learning import evolution
-from agents.networks.branches import ActionNetwork
+from agents.learning.models import build_model
+from agents.tasks.standing import StandingTask
+from agents.tasks.task import fresh_draws
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 
 OPTIONS = EnvOptions(combiner="mmse", horizon=4, rate_penalty=0)
+TASK = StandingTask()
 
 
 @pytest.mark.parametrize(("name", "head"), [("default", "head"), ("tight-rate", "tight_head")])
 def test_a_scenario_moves_only_the_output_layers_of_its_regime(name, head):
-    network = ActionNetwork()
-    before = {key: value.clone() for key, value in network.state_dict().items()}
-    evolution.evolve(network, [farenv.load_scenario(name)] * 2, OPTIONS, 1.0, np.random.default_rng(0))
-    moved = {key for key, value in network.state_dict().items() if not torch.equal(value, before[key])}
+    scenario = farenv.load_scenario(name)
+    env, recipe = (
+        TASK.training_env(256, scenario, OPTIONS, fresh_draws),
+        TASK.recipe("ppo", "structured", OPTIONS),
+    )
+    policy = build_model("ppo", TASK.architecture(OPTIONS), recipe, env, OPTIONS.horizon).policy
+    before = {key: value.clone() for key, value in policy.network.state_dict().items()}
+    search, draws = evolution.Evolution(policy, TASK.merit), farenv.sample_draws(scenario, 64)
+    for _ in range(2):
+        search.generation(*TASK.begin_copies(scenario, OPTIONS, draws, evolution.SHARING), rate=1.0)
+    moved = {key for key, value in policy.network.state_dict().items() if not torch.equal(value, before[key])}
     assert moved == {
         f"{branch}.{head}.{part}" for branch in ("points", "powers") for part in ("weight", "bias")
     }
@@ -32,4 +42,4 @@ def test_starving_a_user_never_outranks_coming_nearer_to_the_floors():
         episodes.step(actions)
     scores = episodes.info()["score_mbit_per_j"]
     assert not episodes.ever_feasible().any() and scores[-1] > scores[0]
-    assert np.all(np.diff(evolution._ranks(episodes)) < 0)
+    assert np.all(np.diff(evolution.standard_ranks(TASK.merit(episodes))) < 0)

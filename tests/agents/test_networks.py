@@ -1,21 +1,22 @@
 from dataclasses import replace
 
-import gymnasium
 import numpy as np
 import pytest
 import torch
-from stable_baselines3.common.vec_env import DummyVecEnv
 
-import agents
 import farenv
-from agents.learning.mix import largest_scenario, vary_scenario
+from agents.learning.mix import key_ranges, largest_scenario, vary_scenario
 from agents.learning.models import build_model
-from agents.learning.settings import RECIPES
-from agents.learning.training_env import TrainingVecEnv, embedding
+from agents.learning.training_env import embedding
+from agents.networks.paths import hop_pulls
 from agents.networks.tokens import ABSENT
+from agents.policies.record import outside_training
+from agents.tasks.standing import StandingTask
+from agents.tasks.task import fresh_draws
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
+from farenv.model.channel import build_channel
 from tests.cases import sized
 
 both = pytest.mark.parametrize("algorithm", ["ppo", "sac"])
@@ -23,8 +24,12 @@ both = pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 
 def scrambled_policy(algorithm, scenario, options):
     """The same random weights at any size."""
-    env = TrainingVecEnv(32, scenario, options)
-    policy = build_model(algorithm, "structured", RECIPES[algorithm, "structured"], env, 0, "cpu").policy
+    task = StandingTask()
+    env, recipe = (
+        task.training_env(32, scenario, options, fresh_draws),
+        task.recipe(algorithm, "structured", options),
+    )
+    policy = build_model(algorithm, task.architecture(options), recipe, env, options.horizon).policy
     generator = torch.Generator().manual_seed(0)
     for weight in policy.parameters():
         weight.data = 0.2 * torch.randn(weight.shape, generator=generator)
@@ -42,9 +47,13 @@ def value(policy, observations, actions):
 
 
 @both
-@pytest.mark.parametrize("combiner", ["mmse", "raw"])
-def test_relabelling_users_and_antennas_relabels_the_moves(algorithm, combiner):
-    scenario, options = sized(3, 4, 2, 3, min_rate_bps=2e7), EnvOptions(combiner=combiner)
+@pytest.mark.parametrize(
+    "named",
+    [{"combiner": "mmse"}, {"combiner": "raw"}, {"version": 1}, {"version": 1, "observation": "paths"}],
+    ids=str,
+)
+def test_relabelling_users_and_antennas_relabels_the_moves(algorithm, named):
+    scenario, options = sized(3, 4, 2, 3, min_rate_bps=1e7), EnvOptions.named(named)
     draw = farenv.sample_draws(scenario, 1)
     k, u, b, n = [2, 0, 1], [1, 3, 0, 2], [1, 0], [2, 1, 0]
     per_user = {
@@ -94,8 +103,9 @@ def test_relabelling_users_and_antennas_relabels_the_moves(algorithm, combiner):
 
 
 @both
-def test_padding_changes_no_action_and_no_value(algorithm):
-    small, options = sized(2, 3, 1, 2), EnvOptions(combiner="mmse")
+@pytest.mark.parametrize("version", [0, 1])
+def test_padding_changes_no_action_and_no_value(algorithm, version):
+    small, options = sized(2, 3, 1, 2), EnvOptions(combiner="mmse", version=version)
     episodes, layout = Episodes(small, options, 2), Layout(largest_scenario(small), options)
     observations = episodes.begin(farenv.sample_draws(small, 2))
     seen, acted = embedding(episodes.layout, layout)
@@ -112,22 +122,33 @@ def test_padding_changes_no_action_and_no_value(algorithm):
     )
 
 
-def test_the_mix_varies_sizes_powers_and_floors():
-    rng = np.random.default_rng(0)
-    mix = [vary_scenario(farenv.Scenario(), rng) for _ in range(200)]
-    for key in ("num_users", "num_bs_antennas", "max_power_dbm", "min_rate_bps"):
-        assert len({getattr(scenario, key) for scenario in mix}) >= 4
-    assert np.all(np.array([scenario.sizes for scenario in mix]) <= largest_scenario(farenv.Scenario()).sizes)
+def test_the_mix_spans_the_ranges_that_it_states_and_no_more():
+    base, rng = farenv.Scenario(), np.random.default_rng(0)
+    mix, ranges = [vary_scenario(base, rng) for _ in range(400)], key_ranges(base)
+    assert not any(outside_training(base, ranges, scenario) for scenario in mix)
+    assert {scenario.channel for scenario in mix} == set(ranges.pop("channel"))
+    for key, (low, high) in ranges.items():
+        assert np.ptp([getattr(scenario, key) for scenario in mix]) > 0.8 * (high - low), key
+    assert np.all(np.array([scenario.sizes for scenario in mix]) <= largest_scenario(base).sizes)
 
 
-def test_the_sb3_form_equals_sb3s_own_over_single_environments():
-    batched, plain = (
-        agents.FluidRelayVecEnv(3, horizon=2),
-        DummyVecEnv([lambda: gymnasium.make("FluidRelay-v0", horizon=2)] * 3),
-    )
-    batched.seed(4), plain.seed(4)
-    np.testing.assert_array_equal(batched.reset(), plain.reset())
-    for actions in np.random.default_rng(0).uniform(-1, 1, (5, 3, 72)):
-        (*ours, our_infos), (*theirs, their_infos) = batched.step(actions), plain.step(actions)
-        np.testing.assert_equal(ours, theirs)
-        np.testing.assert_equal([{"TimeLimit.truncated": False} | info for info in our_infos], their_infos)
+def test_the_pulls_of_a_hop_are_the_slopes_of_its_statistics():
+    scenario, shift_m = sized(3, 4, 2, 5, channel="multipath"), 1e-4
+    draws = farenv.sample_draws(scenario, 1)
+    start = farenv.starting_designs(scenario, draws)
+    episodes = Episodes(scenario, EnvOptions.named({"version": 1, "observation": "paths"}), 1)
+    observed = torch.as_tensor(episodes.begin(draws, start)[:, episodes.layout.observation["bs_hop"]].T)
+    received, sent, _ = hop_pulls(observed, receivers=5)
+    mean_eigenvalue = np.sum(np.abs(build_channel(scenario, draws, start).bs) ** 2) / 2
+
+    def statistics(field, antenna, axis, sign):
+        places = getattr(start, field).copy()
+        places[0, antenna, axis] += sign * shift_m
+        [matrix] = build_channel(scenario, draws, replace(start, **{field: places})).bs
+        eigenvalues = np.linalg.eigvalsh(matrix.conj().T @ matrix) / mean_eigenvalue - 1
+        return np.array([np.sum(eigenvalues**order) / (2 * order) for order in (1, 2, 3)])
+
+    for field, pulls in (("bs_antennas_m", received), ("relay_out_antennas_m", sent)):
+        for place in np.ndindex(pulls.shape[1:3]):
+            slopes = (statistics(field, *place, 1) - statistics(field, *place, -1)) / (2 * shift_m)
+            np.testing.assert_allclose(pulls[:, *place, 0], slopes * scenario.wavelength_m, atol=1e-4)

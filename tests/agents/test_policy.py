@@ -94,7 +94,7 @@ def test_damaged_or_unfit_policies_are_explained(tmp_path):
     with pytest.raises(farenv.InputError, match="cut short"):
         agents.load_policy(path)
     description, weights = read_tensors(SHIPPED_POLICY, "policy")
-    write_tensors(path, "policy", description | {"version": 2}, weights)
+    write_tensors(path, "policy", description | {"version": 3}, weights)
     with pytest.raises(farenv.InputError, match="newer"):
         agents.load_policy(path)
     with pytest.raises(farenv.InputError, match=r"does not fit \(8, 4, 4, 4\)"):
@@ -105,7 +105,8 @@ def test_damaged_or_unfit_policies_are_explained(tmp_path):
 
 @pytest.mark.parametrize("teacher", ["sca", "fast", "gradient"])
 def test_demonstrations_improve_the_score_and_are_cached(teacher, monkeypatch):
-    request = ([(demonstrations.Lesson(teacher, sized(2, 2, 2, 2), EnvOptions(horizon=6)), range(4))], 1)
+    scenario, options = sized(2, 2, 2, 2), EnvOptions.named({"version": 1, "horizon": 6})
+    request = ([demonstrations.Request(teacher, scenario, options, farenv.sample_draws(scenario, 4))], 1)
     [shown] = demonstrations.demonstrate(*request)
     assert shown.rewards.shape == (6, 4) and shown.rewards.sum(axis=0).mean() > 0.3
     monkeypatch.setattr(demonstrations, "_record", None)

@@ -1,5 +1,6 @@
 import csv
 import json
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,19 @@ import torch
 from filelock import FileLock
 from stable_baselines3 import SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams.metadata import SESSION_START_INFO_TAG, parse_session_start_info_plugin_data
 
 import agents
 import farenv
 import train
-from agents.learning import training_env
 from agents.policies.tensor_files import read_tensors
+from agents.tasks import task
+from agents.tasks.standing import StandingTask
+from farenv.env.episodes import Episodes
 from tests.cases import sized
-from train.learning import monitor, runs, trainer
+from train.learning import board, closing, levels, request, trainer, validation
+from train.learning.resolving import resolve
+from train.learning.run_draws import RunDraws
 
 SMALL = sized(2, 2, 2, 2)
 TINY = train.TrainConfig(
@@ -41,7 +47,7 @@ FLAGS = [
 def no_pictures(monkeypatch, request):
     """Drawing the layout takes longer than a tiny run's training."""
     if "tensorboard" not in request.node.name:
-        monkeypatch.setattr(monitor, "render_design", lambda *_: np.zeros((2, 2, 3), np.uint8))
+        monkeypatch.setattr(StandingTask, "picture", lambda *_: np.zeros((2, 2, 3), np.uint8))
 
 
 def run(config, folder, scenario=SMALL, **options):
@@ -64,7 +70,7 @@ def events(folder):
 @pytest.mark.parametrize(
     "config",
     [
-        train.TrainConfig("ppo", steps=40_000, envs=128, batch_size=256),
+        train.TrainConfig("ppo", steps=20_000),
         train.TrainConfig("sac", steps=4096, envs=16, batch_size=128),
         train.TrainConfig("ppo", steps=2, envs=2, combiner="mmse", horizon=8, evolve=25),
     ],
@@ -77,7 +83,7 @@ def test_it_learns(config, tmp_path):
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
-def test_a_warm_start_is_good_before_any_step_and_the_best_checkpoint_is_kept(algorithm, tmp_path):
+def test_a_warm_start_is_good_before_any_step_and_learning_never_takes_it_lower(algorithm, tmp_path):
     # This learning rate wrecks the clone.
     config = replace(
         TINY,
@@ -94,7 +100,11 @@ def test_a_warm_start_is_good_before_any_step_and_the_best_checkpoint_is_kept(al
         ee[0] > 1.2 * farenv.score(SMALL, draws, farenv.starting_designs(SMALL, draws)).ee_mbit_per_j.mean()
     )
     kept = farenv.score(SMALL, draws, agents.load_policy(tmp_path)(SMALL, draws)).counted_ee_mbit_per_j.mean()
-    assert kept == pytest.approx(max(ee)) and kept > ee[-1]
+    assert kept == pytest.approx(max(ee)) and min(ee) == pytest.approx(ee[0])
+    undone = events(tmp_path / "tensorboard" / algorithm).Scalars("selection/undone_ee_mbit_per_j")
+    assert min(event.value for event in undone) < 0.98 * ee[0]
+    record = agents.load_policy(tmp_path).record
+    assert (record.cloned_from, record.steps) == ("fast", column(tmp_path, "step")[np.argmax(ee)])
     if algorithm == "sac":
         assert checkpoint(tmp_path)["model/replay/rewards"].size == 32 * 12 + 384
 
@@ -119,6 +129,7 @@ def test_a_warm_start_over_the_mix_serves_other_sizes(tmp_path):
         {},
         {"algorithm": "sac"},
         {"policy": "mlp"},
+        {"env_version": 0},
         {"algorithm": "sac", "policy": "mlp"},
         {"steps": 32, "evolve": 6, "mix": True, "combiner": "mmse"},
     ],
@@ -145,21 +156,21 @@ def test_an_interrupted_run_resumes_to_the_very_same_end(changes, tmp_path, monk
 
 
 def test_event_files_sort_in_the_order_of_writing_however_quick_the_resume(tmp_path):
-    validation = monitor.Validation(TINY, SMALL, 1)
+    asked = request.Request(config=TINY, draws=RunDraws(SMALL, 0))
     for first_step in range(3):
-        monitor.Board(tmp_path, validation, "ppo", first_step).close()
-    assert len({path.name.split(".")[3] for path in (tmp_path / "ppo").iterdir()}) == 3
+        board.Board(asked, tmp_path, first_step).close()
+    assert len({path.name.split(".")[3] for path in (tmp_path / "tensorboard" / "ppo").iterdir()}) == 3
 
 
 def test_training_draws_are_fresh_and_depend_on_the_seed(tmp_path, monkeypatch):
-    seen, draw_from = [], training_env.draw_from
+    seen, draw_from = [], task.draw_from
 
     def recording(*arguments):
         draws = draw_from(*arguments)
         seen.extend(draws.bs_shadowing)
         return draws
 
-    monkeypatch.setattr(training_env, "draw_from", recording)
+    monkeypatch.setattr(task, "draw_from", recording)
     run(TINY, tmp_path / "a")
     train.resume(tmp_path / "a", steps=768, jobs=1)
     run(replace(TINY, seed=1), tmp_path / "b")
@@ -183,13 +194,21 @@ def test_tensorboard_and_the_run_folder(tmp_path):
     assert ee == pytest.approx(last["sum_rate_mbit_per_s"] / last["total_power_w"], rel=1e-3)
     assert last["feasible_share"] == 1 and 0 < last["transmit_power_mw"] < 6.33 and "train/value_loss" in last
     assert learned.Images("held_out/layout")[0].width == 960
+    assert last["rollout/ep_len_mean"] == 4 and last["time/fps"] > 0 and "rollout/ep_rew_mean" in last
+    session = parse_session_start_info_plugin_data(
+        learned.PluginTagToContent("hparams")[SESSION_START_INFO_TAG]
+    )
+    assert (
+        session.hparams["envs"].number_value == 8 and session.hparams["start_from"].string_value == "fast-low"
+    )
+    assert learned.PluginTagToContent("custom_scalars")
     stored = json.loads((tmp_path / "config.json").read_text())
     assert stored["config"]["learning_rate"] > 0 and stored["scenario"]["num_users"] == 2
     assert stored["versions"]["torch"] == torch.__version__
 
 
 def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(runs, "DEFAULT_METHODS", ("gradient",))
+    monkeypatch.setattr(closing, "default_methods", lambda _: ("gradient", "sca"))
     sizes = [word for key in ("users", "bs_antennas") for word in ("--set", f"num_{key}=1")]
     code, out, _ = cli("train", "sac", *FLAGS, *sizes, "--seeds", 3, 4, "--out", "my run é")
     outcomes = train.load_study("my run é/comparison").points[0].outcomes
@@ -198,7 +217,7 @@ def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, m
     assert f"{np.std(means, ddof=1):.2f} |" in out.split("standard deviation")[1].splitlines()[0]
     assert cli("train", "sac", "--resume", "my run é", "--jobs", 1)[0] == 0
     assert cli("export", "my run é/seed-3", "--out", "m.zip")[0] == 0
-    assert SAC.load(tmp_path / "m.zip").action_space.shape == (4 + 2 * 10 + 1 + 2,)
+    assert SAC.load(tmp_path / "m.zip").action_space.shape == (4 + 2 * 10 + 1,)
 
 
 @pytest.mark.parametrize(
@@ -211,6 +230,8 @@ def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, m
         (["--warm-start", "fast", "--control", "absolute"], "clones moves"),
         (["--envs", 500_000], "beyond the limit"),
         (["--learning-rate", "nan"], "learning_rate must be"),
+        (["--split", "1,1,1"], "give one with --draws"),
+        (["--env-version", 1, "--combiner", "raw"], "needs FluidRelay-v0"),
         (["--seeds", 1, 1], "distinct"),
         (["--resume", "nowhere"], "not a run folder"),
         (["--resume", "nowhere", "--gamma", 0.5], "--gamma cannot change"),
@@ -228,3 +249,118 @@ def test_a_run_is_neither_overwritten_nor_shared(tmp_path):
         run(TINY, tmp_path)
     with FileLock(tmp_path / ".lock"), pytest.raises(farenv.InputError, match="another process"):
         train.resume(tmp_path)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_resuming_with_fewer_steps_says_so_and_changes_nothing(cli, tmp_path):
+    run(replace(TINY, checkpoints=1), tmp_path / "run")
+    before = contents(tmp_path)
+    code, _, err = cli("train", "ppo", "--resume", "run", "--steps", "1e2")
+    assert code == 2 and "already trained 384 steps, more than 100" in err and contents(tmp_path) == before
+
+
+def test_a_policy_records_the_stages_up_to_its_own_checkpoint(tmp_path, monkeypatch):
+    config = replace(TINY, steps=32, evolve=2, checkpoints=1, warm_start="gradient", demonstrations=4)
+    monkeypatch.setattr(trainer, "merit", lambda figures: figures.get("step", np.inf))  # the last is the best
+    run(config, tmp_path)
+    made = (
+        "cloned from gradient (4 episodes), then {} steps of PPO, then 2 generations of evolution strategies"
+    )
+    assert agents.load_policy(tmp_path).describe() == made.format(32)
+    train.resume(tmp_path, steps=96, jobs=1)
+    assert agents.load_policy(tmp_path).describe() == made.format(96)
+    assert column(tmp_path, "step")[-1] == 96 + 2 * 512 * 4
+
+
+def test_slow_levels_wait_for_the_end_of_training_and_then_span_the_curve(tmp_path, monkeypatch):
+    rows_when_solved, solved = {}, validation.solved
+
+    def recording(job, jobs):
+        rows = len(trainer.read_tensors(tmp_path / trainer.CHECKPOINT_FILE, "checkpoint")[0]["curve"])
+        rows_when_solved.setdefault(job.method.name, rows)
+        return solved(job, jobs)
+
+    monkeypatch.setattr(validation, "solved", recording)
+    run(replace(TINY, eval_seed=77), tmp_path)
+    assert rows_when_solved == {"gradient": 1, "fast-low": 4, "fast": 4}
+    level = events(tmp_path / "tensorboard" / "fast-low").Scalars(validation.EE)
+    assert [event.step for event in level] == column(tmp_path, "step")
+    ratios = np.divide(column(tmp_path, validation.EE), column(tmp_path, "level/fast-low"))
+    assert column(tmp_path, board.RATIO) == pytest.approx(ratios)
+
+
+def test_a_spare_core_solves_levels_meanwhile():
+    asked = request.Request(config=TINY, draws=RunDraws(SMALL, 78))
+    job = levels.job_of(asked, "fast-low", asked.draws.first("validation", 2))
+    assert not levels.is_ready(job)
+    with levels.solving_meanwhile([job], spare_cores=1):
+        deadline = time.monotonic() + 300
+        while not levels.is_ready(job) and time.monotonic() < deadline:
+            time.sleep(0.1)
+    assert levels.is_ready(job)
+
+
+def test_a_draws_file_is_split_in_order_and_no_other_draw_is_used(cli, tmp_path, monkeypatch):
+    draws, played, begin = farenv.sample_draws(SMALL, 20, seed=5), set(), Episodes.begin
+    farenv.save_draws(tmp_path / "all.json", SMALL, draws)
+
+    def recording(episodes, own, *arguments, choose_powers=False):
+        played.update([] if choose_powers else own.bs_shadowing if episodes.count > 1 else [])
+        return begin(episodes, own, *arguments, choose_powers=choose_powers)
+
+    monkeypatch.setattr(Episodes, "begin", recording)
+    monkeypatch.setattr(closing, "default_methods", lambda _: ("gradient",))
+    flags = [
+        *FLAGS,
+        "--draws",
+        "all.json",
+        "--split",
+        "50,20,30",
+        "--warm-start",
+        "gradient",
+        "--demonstrations",
+        8,
+    ]
+    code, _, err = cli("train", "ppo", *flags, "--out", "run")
+    assert code == 0 and "the first 10 train, the next 4 validate and the last 6 test" in err
+    assert len(played) > 5 and played <= set(draws[:10].bs_shadowing)
+    policy, outcomes = agents.load_policy("run"), train.load_study("run/comparison").points[0].outcomes
+    validated, tested = (
+        farenv.score(SMALL, part, policy(SMALL, part)).counted_ee_mbit_per_j
+        for part in (draws[10:14], draws[14:])
+    )
+    assert max(column(tmp_path / "run")) == pytest.approx(validated.mean())
+    np.testing.assert_allclose(outcomes["ppo"].ee_mbit_per_j, tested)
+    (tmp_path / "all.json").unlink()
+    assert cli("train", "ppo", "--resume", "run", "--steps", 128, "--jobs", 1)[0] == 0
+    assert (
+        "leaves none for validation"
+        in cli("train", "ppo", "--draws", "run/draws/test.npz", "--split", "99,1,9")[2]
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings"),
+    [
+        ({"channel": "multipath"}, {"observation": "paths"}),
+        ({"channel": "multipath", "csi_gain_error": 0.1}, {"warm_start": "fast", "demonstrations": 4}),
+        ({"csi_angle_error_rad": 0.1}, {"observation": "channel", "env_version": 1}),
+    ],
+    ids=str,
+)
+def test_validation_on_paths_and_estimates_is_the_true_score(changes, settings, tmp_path):
+    scenario = SMALL.replace(**changes)
+    run(replace(TINY, checkpoints=1, **settings), tmp_path, scenario)
+    draws, policy = farenv.sample_draws(scenario, 16, stream="validation"), agents.load_policy(tmp_path)
+    true = farenv.score(scenario, draws, policy(scenario, draws)).counted_ee_mbit_per_j.mean()
+    assert max(column(tmp_path)) == pytest.approx(true) and policy.caveat(scenario) is None
+
+
+def test_a_short_run_takes_fewer_copies_and_keeps_its_number_of_rollouts():
+    short, usual = (
+        resolve(train.TrainConfig(steps=steps), RunDraws(SMALL, 0)) for steps in (np.int64(40_000), None)
+    )
+    assert (short.envs, short.steps) == (32, 40_960) and usual.envs > 32 and type(short.steps) is int

@@ -1,13 +1,14 @@
 """`farenv train` and `export`."""
 
 import argparse
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
-from train.commands.flags import add_command, chosen_scenario
+from train.commands.flags import add_command, chosen_scenario, count, stored_draws
 from train.learning.config import TrainConfig
 
-_SETTINGS = [each for each in fields(TrainConfig) if each.metadata]
+_SETTINGS = [each for each in fields(TrainConfig) if each.metadata and each.name != "draws"]
 
 
 def register(commands: Any) -> None:
@@ -19,11 +20,21 @@ def register(commands: Any) -> None:
         "--resume", metavar="RUN", help="carry a run on; only --steps, --device and --jobs may change"
     )
     parser.add_argument(
-        "--seeds", type=int, nargs="+", help="train one run for each seed, and report the spread"
+        "--seeds", type=count, nargs="+", help="train one run for each seed, and report the spread"
+    )
+    parser.add_argument(
+        "--draws",
+        metavar="N|FILE",
+        help="held-out draws beside the benchmark, and test draws of the closing comparison (default: 32); "
+        "or a draws file to train on, which --split divides",
     )
     for setting in _SETTINGS:
         kind, text = setting.metadata["type"], setting.metadata["help"]
-        how: dict[str, Any] = {"action": argparse.BooleanOptionalAction} if kind is bool else {"type": kind}
+        how: dict[str, Any] = (
+            {"action": argparse.BooleanOptionalAction}
+            if kind is bool
+            else {"type": count if kind is int else kind}
+        )
         text += "" if setting.default is None else f" (default: {setting.default})"
         parser.add_argument(f"--{setting.name.replace('_', '-')}", help=text, **how)
 
@@ -42,7 +53,13 @@ def train(args: argparse.Namespace) -> None:
     if args.seeds and "seed" in given:
         raise InputError("give --seed or --seeds, not both")
     if args.resume is None:
-        scenario = chosen_scenario(args)
+        draws = None
+        with suppress(argparse.ArgumentTypeError):
+            given |= {} if args.draws is None else {"draws": count(args.draws)}
+        if args.draws is None or "draws" in given:
+            scenario = chosen_scenario(args)
+        else:
+            scenario, draws = stored_draws(args.draws, args)
         from train.learning.runs import train as start
 
         run = start(
@@ -50,11 +67,12 @@ def train(args: argparse.Namespace) -> None:
             scenario,
             out=args.out,
             seeds=args.seeds,
+            draws=draws,
             jobs=args.jobs,
             command=args.command,
         )
     else:
-        others = [name for name in ("scenario", "set", "out", "seeds") if getattr(args, name)]
+        others = [name for name in ("scenario", "set", "out", "seeds", "draws") if getattr(args, name)]
         for name in [*others, *(given.keys() - {"steps", "device"})]:
             raise InputError(
                 f"--{name.replace('_', '-')} cannot change on --resume: the run keeps its settings"
@@ -72,8 +90,9 @@ def train(args: argparse.Namespace) -> None:
 
 def export(args: argparse.Namespace) -> None:
     """Write a policy as an ordinary stable-baselines3 model."""
-    from agents import load_policy
+    from agents.policies.policy import load_policy, make_call
 
     policy = load_policy(None if args.source == "policy" else args.source)
     policy.export(args.out, overwrite=args.overwrite)
     print(f"{args.out} written; open it with stable_baselines3.{policy.algorithm.upper()}.load")
+    print(f"It plays: {make_call(*policy.environment())}\nIt was made: {policy.describe()}")

@@ -10,18 +10,23 @@ def _flag(default: Any, kind: type, text: str) -> Any:
 
 @dataclass(frozen=True)
 class TrainConfig:
-    """None stands for the tuned default of the algorithm and network."""
+    """The settings of a run; `farenv train --help` explains each, as the flag of the same name.
+
+    None stands for the tuned default of the algorithm and network.
+    """
 
     algorithm: str = "ppo"
     seed: int = _flag(0, int, "seed of the weights, the exploration and the training draws")
     steps: int | None = _flag(None, int, "environment steps, rounded up to whole episodes of all copies")
     policy: str | None = _flag(None, str, "structured, or mlp (the default with --observation channel)")
     control: str = _flag("step", str, "step or absolute")
-    combiner: str = _flag("whitened", str, "whitened, raw or mmse")
-    observation: str = _flag("guided", str, "guided or channel")
+    combiner: str = _flag("whitened", str, "whitened, raw or mmse; FluidRelay-v1 always has mmse")
+    observation: str = _flag("guided", str, "guided; or without gradients, paths or channel")
     horizon: int = _flag(32, int, "steps of an episode")
     rate_penalty: float = _flag(10.0, float, "nat/s/Hz that a user with no rate costs the score")
-    warm_start: str | None = _flag(None, str, "pre-train on the moves of sca, fast or gradient")
+    warm_start: str | None = _flag(
+        None, str, "pre-train on the moves of sca, fast or gradient; with moving users, plan or gradient"
+    )
     demonstrations: int | None = _flag(None, int, "episodes that --warm-start records")
     start_from: str | None = _flag(None, str, "begin every episode at this method's design, such as sca")
     start_designs: int = _flag(128, int, "training draws that --start-from solves")
@@ -37,9 +42,20 @@ class TrainConfig:
     entropy_weight: float | None = _flag(None, float, "weight of the entropy bonus")
     checkpoints: int = _flag(20, int, "how many times the run is validated and saved")
     device: str = _flag("cpu", str, "torch device: cpu, cuda, mps or auto")
-    benchmark: str = _flag("sca", str, "the classical level in TensorBoard")
+    benchmark: str = _flag("sca", str, "the classical level in TensorBoard; with moving users, plan")
     draws: int = _flag(
         32, int, "held-out draws beside the benchmark, and test draws of the closing comparison"
     )
     eval_seed: int = _flag(0, int, "seed of the validation and test draws, shared by all training seeds")
     compare: bool = _flag(True, bool, "end with the comparison")
+    env_version: int | None = _flag(
+        None, int, "of FluidRelay: 1 for the structured policy unless it needs 0, and 0 for an MLP"
+    )
+    gae_lambda: float | None = _flag(None, float, "lambda of PPO's generalised advantages")
+    clip_range: float | None = _flag(None, float, "how far PPO lets the ratio of probabilities move from 1")
+    rollouts: int = _flag(
+        1, int, "episodes of policies and of gradient on each draw of the closing comparison"
+    )
+    split: str = _flag(
+        "70,15,15", str, "shares of a draws file, in its order, for training, validation and test"
+    )

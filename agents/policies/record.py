@@ -1,0 +1,93 @@
+"""How a policy was made, and where it has never been."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from farenv.errors import InputError, whole_number
+from farenv.files.documents import check_keys
+from farenv.model.keys import KEYS, PATH_KEYS
+from farenv.model.scenario import Scenario
+
+# These describe other relays, or repeat another key.
+_IDLE_KEYS = ("ris_", "af_", "carrier_hz")
+_MOST_KEYS_NAMED = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingRecord:
+    """What went into a policy's weights, in the order of the attributes.
+
+    Attributes:
+        cloned_from: The teacher of its warm start, if it had one.
+        demonstrations: The episodes of that teacher.
+        model_episodes: Episodes of gradient ascent through the model of the environment.
+        steps: Environment steps of PPO or SAC.
+        generations: Of evolution strategies.
+        start_from: The method at whose designs its episodes began, if any.
+        ranges: For each key that a mix of scenarios varied, the lowest and highest number or all names.
+    """
+
+    cloned_from: str | None = None
+    demonstrations: int = 0
+    model_episodes: int = 0
+    steps: int = 0
+    generations: int = 0
+    start_from: str | None = None
+    ranges: dict[str, list[Any]] = field(default_factory=dict)
+
+    @classmethod
+    def stored(cls, values: Any) -> "TrainingRecord":
+        """The record in a file's description, once checked."""
+        if not isinstance(values, dict):
+            raise InputError(f"expected the record of a training, not {values!r}")
+        check_keys(values, [each.name for each in fields(cls)])
+        record = cls(**values)
+        for name in ("demonstrations", "model_episodes", "steps", "generations"):
+            whole_number(name, getattr(record, name), 0, 2**62)
+        return record
+
+    def describe(self, algorithm: str) -> str:
+        """One line, such as "cloned from sca (64 episodes), then 442,368 steps of PPO"."""
+        stages = [
+            self.cloned_from and f"cloned from {self.cloned_from} ({self.demonstrations:,} episodes)",
+            self.model_episodes and f"{self.model_episodes:,} episodes of gradient ascent through the model",
+            self.steps and f"{self.steps:,} steps of {algorithm.upper()}",
+            self.generations and f"{self.generations:,} generations of evolution strategies",
+        ]
+        made = [str(stage) for stage in stages if stage]
+        if made and not self.cloned_from:
+            made[0] += " from scratch"
+        return (
+            (", then ".join(made) or "untrained")
+            + (", over a mix of scenarios" if self.ranges else "")
+            + (f", starting at the designs of {self.start_from}" if self.start_from else "")
+        )
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def outside_training(trained: Scenario, ranges: dict[str, list[Any]], scenario: Scenario) -> str | None:
+    """One line on the keys of `scenario` that lie outside the `ranges` around `trained`, if any do."""
+    idle = (
+        ()
+        if trained.has_paths or "channel" in ranges
+        else tuple(key for key in PATH_KEYS if key != "channel")
+    )
+    remarks = []
+    for key in scenario.differences(trained, [key for key in KEYS if not key.startswith(_IDLE_KEYS + idle)]):
+        value, seen = getattr(scenario, key), ranges.get(key)
+        if seen is None:
+            remarks.append(f"{key}={_text(value)} (trained at {_text(getattr(trained, key))})")
+        elif isinstance(value, str):
+            remarks += [f"{key}={value} (trained on {' and '.join(seen)})"] * (value not in seen)
+        elif np.min(value) < seen[0] or np.max(value) > seen[1]:
+            remarks.append(f"{key}={_text(value)} (trained from {_text(seen[0])} to {_text(seen[1])})")
+    if len(remarks) > _MOST_KEYS_NAMED:
+        remarks[_MOST_KEYS_NAMED:] = [f"and {len(remarks) - _MOST_KEYS_NAMED} more"]
+    return f"runs outside what it was trained on: {', '.join(remarks)}" if remarks else None

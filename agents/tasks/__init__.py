@@ -1,0 +1,1 @@
+"""What differs between the environments, as training and policy files see it."""

@@ -1,0 +1,61 @@
+"""Other methods' results on a run's draws. Slow ones are solved beside training, and never hold it up."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+from farenv.model.draws import Draws
+from farenv.parallel import exit_without
+from train.learning.request import Request
+from train.learning.resolving import method_settings
+from train.methods import find_method
+from train.studies.running import designs_or_raise
+from train.studies.tasks import Task, run_tasks, shared_store
+
+
+def job_of(request: Request, name: str, draws: Draws) -> Task:
+    """The work of solving these draws with a named method."""
+    method = find_method(name, method_settings(request.config))
+    return Task(request.scenario, draws, method.suited_to(request.scenario))
+
+
+def solved(job: Task, jobs: int) -> Any:
+    """The job's designs or tracks, kept in the user's cache for the next run."""
+    return designs_or_raise(run_tasks([job], jobs, shared_store(), label=job.method.name)[0])
+
+
+def is_ready(job: Task) -> bool:
+    """Whether the result can be had at once: the method is a quick one, or the cache holds it."""
+    if not job.method.in_workers:
+        return True
+    store = shared_store()
+    return all((file := piece.file(store)) is not None and file.exists() for piece in job.pieces())
+
+
+def _fill_cache(pending: Sequence[Task], jobs: int, parent: int) -> None:
+    exit_without(parent)
+    # Its progress bar would garble the run's. Whatever fails here fails again, and is reported, afterwards.
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stderr.fileno())
+    run_tasks(pending, jobs, shared_store())
+
+
+@contextmanager
+def solving_meanwhile(wanted: Sequence[Task], spare_cores: int) -> Iterator[None]:
+    """Within the block, spare cores solve these jobs into the cache, in order and as far as they get."""
+    usable = spare_cores > 0 and shared_store() is not None
+    pending = [job for job in wanted if usable and job.method.key is not None and not is_ready(job)]
+    if not pending:
+        yield
+        return
+    executor = ProcessPoolExecutor(max_workers=1)
+    try:
+        executor.submit(_fill_cache, pending, spare_cores, os.getpid())
+        yield
+    finally:
+        executor.shutdown(kill_workers=True)

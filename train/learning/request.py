@@ -1,0 +1,78 @@
+"""What a run was asked to do, as its config.json keeps it."""
+
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+
+from agents.tasks.choice import task_for
+from agents.tasks.task import Task
+from farenv.errors import InputError
+from farenv.files.documents import check_keys, naming, read_document, required, write_document
+from farenv.model.scenario import Scenario
+from train.learning.config import TrainConfig
+from train.learning.run_draws import RunDraws, stored_parts
+from train.studies.provenance import provenance
+
+CONFIG_FILE = "config.json"
+_VERSION = 2
+_IMPLIED_BY_VERSION_1 = {"env_version": 0, "gae_lambda": 0.9, "clip_range": 0.2}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """Resolved settings, the draws with their scenario, any list of seeds, and the command."""
+
+    config: TrainConfig
+    draws: RunDraws
+    seeds: list[int] | None = None
+    command: str = ""
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario of the run."""
+        return self.draws.scenario
+
+    @property
+    def task(self) -> Task:
+        """The environment that the run trains in, with what goes with it."""
+        return task_for(self.scenario, self.config.mix)
+
+    def members(self, folder: Path) -> dict[Path, "Request"]:
+        """The folder and request of each seed."""
+        if self.seeds is None:
+            return {folder: self}
+        return {
+            folder / f"seed-{seed}": replace(self, config=replace(self.config, seed=seed), seeds=None)
+            for seed in self.seeds
+        }
+
+    def save(self, folder: Path) -> None:
+        """Write config.json, after any given draws."""
+        self.draws.save(folder)
+        body = {
+            "config": asdict(self.config),
+            "scenario": self.scenario.to_dict(),
+            "seeds": self.seeds,
+            "given_draws": self.draws.describe(),
+        }
+        write_document(folder / CONFIG_FILE, "run", body | provenance(self.command), _VERSION)
+
+
+def read_request(folder: Path) -> Request:
+    """The request of a run folder."""
+    path = folder / CONFIG_FILE
+    if not path.exists():
+        raise InputError(f"{folder} is not a run folder: it has no {CONFIG_FILE}")
+    stored = read_document(path, "run", _VERSION)
+    with naming(path):
+        values, scenario, seeds, command = (
+            required(stored, key) for key in ("config", "scenario", "seeds", "command")
+        )
+        check_keys(values, [each.name for each in fields(TrainConfig)])
+        config = TrainConfig(**_IMPLIED_BY_VERSION_1 | values)
+        given = stored_parts(folder) if stored.get("given_draws") else None
+        return Request(
+            config=config,
+            draws=RunDraws(Scenario(**scenario), config.eval_seed, given),
+            seeds=seeds,
+            command=command,
+        )

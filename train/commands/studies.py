@@ -80,6 +80,12 @@ def register(commands: Any) -> None:
         "--draws", type=count, help="at each point of a sweep (default: 30, or 3 with --quick)"
     )
     parser.add_argument(
+        "--paper-draws",
+        type=count,
+        metavar="N",
+        help="at each point for the paper's own algorithm; 0 leaves it out (default: a sixth of --draws)",
+    )
+    parser.add_argument(
         "--out", metavar="FOLDER", help="default: results/figures; the same command resumes there"
     )
 
@@ -92,7 +98,7 @@ def register(commands: Any) -> None:
         "--part",
         nargs="+",
         action="extend",
-        help="peers, quality, power, env, scaling, starts (default: all)",
+        help="peers, quality, power, env, scaling, paths, starts (default: all)",
     )
     parser.add_argument(
         "--reference", metavar="FOLDER", help="NAME.draws.json and NAME.best.json pairs, for `quality`"
@@ -100,7 +106,9 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--power-optima", metavar="FILE", help="gain matrices with their global optima, for `power`"
     )
-    add_methods(parser, "for `quality`: fast at each effort, sca, paper, gradient, policy")
+    add_methods(
+        parser, "for `quality`: fast at each effort, sca, paper, gradient, policy, pso, selection, static"
+    )
     parser.add_argument(
         "--jobs", type=count, default=1, help="cores for `quality` and `power` (default: 1, for clean times)"
     )
@@ -161,7 +169,7 @@ def figures(args: argparse.Namespace) -> int:
     from train.studies.folders import OutputFolder
 
     methods = [*(method_names(args) or ["fast"]), *([args.policy] if args.policy else [])]
-    options = ("quick", "draws", "seed", "effort", "jobs", "scheduler", "command")
+    options = ("quick", "draws", "paper_draws", "seed", "effort", "jobs", "scheduler", "command")
     with OutputFolder(args.out, "figures-quick" if args.quick else "figures", resumes=True) as out:
         claims, failed = make_figures(
             chosen_scenario(args), methods, out, **{name: getattr(args, name) for name in options}

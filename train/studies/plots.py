@@ -22,7 +22,6 @@ from train.studies.style import (
     axis_label,
     case_style,
     key_quantity,
-    line_style,
     literal,
     method_styles,
     styled,  # noqa: F401
@@ -54,8 +53,7 @@ class Curve(NamedTuple):
     label: str
     xs: list[Any]
     outcomes: list[Outcome]
-    style: Any
-    dash: int = 0
+    style: dict[str, Any]
 
 
 def _draw_estimates(
@@ -104,13 +102,12 @@ def sweep_figure(panels: dict[str, list[Curve]], x_label: str, share: str = "fea
     grid = figure.subplots(2, len(panels), sharex=True, squeeze=False, height_ratios=ratios)
     for (title, curves), (top, bottom) in zip(panels.items(), grid.T, strict=True):
         for curve in curves:
-            style = curve.style if isinstance(curve.style, dict) else line_style(curve.style, curve.dash)
-            draw_band(top, curve.xs, [outcome.sample for outcome in curve.outcomes], curve.label, style)
+            draw_band(top, curve.xs, [outcome.sample for outcome in curve.outcomes], curve.label, curve.style)
             shares = [
                 np.mean(outcome.measures.get(share, outcome.feasible if share == "feasible" else np.nan))
                 for outcome in curve.outcomes
             ]
-            bottom.plot(curve.xs, shares, **style)
+            bottom.plot(curve.xs, shares, **curve.style)
         top.set(title=literal(title), ylabel=EE_LABEL)
         top.set_ylim(bottom=0)
         bottom.set(xlabel=literal(x_label), ylabel=_SHARES[share])

@@ -70,10 +70,7 @@ class Chains:
             link = Links(scenario, None, space.relay, dtype)
             self._records[dtype] = link, link.new_work(), space.new_climbs(None, precision, dtype)
         # A relay antenna is re-placed three times as often as another: it matters more.
-        ends = np.cumsum([USER_AT, *(2 * size for size in scenario.sizes)])
-        antennas = np.concatenate(
-            [np.arange(*pair, 2).repeat(n) for *pair, n in zip(ends, ends[1:], (1, 3, 3, 1), strict=False)]
-        )
+        antennas = np.arange(USER_AT, space.arrays.stop, 2).repeat(np.repeat([1, 3, 3, 1], scenario.sizes))
         self._movable = antennas[~space.held[antennas]]
         self._span_m = region_span_m(scenario)
 

@@ -64,7 +64,7 @@ class BatchedEnv(Host, VectorEnv[Array, Array, Array]):
 
     def _seed(self, seed: Any, mask: Array) -> None:
         if seed is None:
-            seeds = [None] * self.num_envs
+            seeds: list[Any] = [None] * self.num_envs
         else:
             seeds = list(seed if np.ndim(seed) else range(seed, seed + self.num_envs))
         if len(seeds) != self.num_envs:

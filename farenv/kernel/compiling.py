@@ -66,12 +66,13 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.kind.llvm_type(lanes.bits))
 
 
-def _wrapped(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
+def _wrapped(builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
     if isinstance(kind, LaneType):
         return kind.kind(builder, kind.bits, value)
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, types.UniTuple | types.Tuple):
         return tuple(
-            _wrapped(builder, *each) for each in zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            _wrapped(builder, *each)
+            for each in zip(kind.types, cgutils.unpack_tuple(builder, value), strict=True)
         )
     return value
 
@@ -97,7 +98,7 @@ def _result_type(function: Callable[..., Any], kinds: tuple[types.Type, ...]) ->
     return types.none if result is None else plain[str(result.type)]
 
 
-def _callable(function: Any, typer: Callable[[tuple[types.Type, ...]], Any]) -> None:
+def _callable(function: Any, typer: Callable[[tuple[Any, ...]], Any]) -> None:
     def generic(_: AbstractTemplate, kinds: tuple[types.Type, ...], keywords: Any) -> Any:
         return typer(tuple(map(types.unliteral, kinds)))
 
@@ -137,7 +138,7 @@ _reader = cache(operator.attrgetter)
 class _Attributes(AttributeTemplate):
     key = LaneType
 
-    def generic_resolve(self, kind: LaneType, name: str) -> types.Type:
+    def generic_resolve(self, kind: LaneType, name: str) -> types.Type:  # type: ignore[override]
         return _result_type(_reader(name), (kind,))
 
 
@@ -175,7 +176,8 @@ def record(kind: RecordClass) -> RecordClass:
 
 def inner(function: Function) -> Function:
     """Compile `function` for other compiled code."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class _DiskCache(NullCache):

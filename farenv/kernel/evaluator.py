@@ -73,7 +73,7 @@ class Evaluator:
             )
         rates, gradients = np.empty((len(x), self._users)), np.empty((len(weights), self._size))
         memory = (self._links.memory, self._work.memory, self._query.memory)
-        _evaluate(*memory, np.require(x, float, "CW"), weights, rates, gradients)
+        _evaluate(*memory, np.require(x, float, ("C", "W")), weights, rates, gradients)
         return rates, gradients
 
     def rates(self, x: Array) -> Array:

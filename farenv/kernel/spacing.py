@@ -159,7 +159,7 @@ class Spacer:
         Antennas that would come too close are pushed to (1 + extra) spacings, in at most `sweeps` passes.
         `low` and `high` are [n] or [B, n].
         """
-        x, low, high = (np.require(np.atleast_2d(each), float, "CW") for each in (x, low, high))
+        x, low, high = (np.require(np.atleast_2d(each), float, ("C", "W")) for each in (x, low, high))
         goals = np.ascontiguousarray(np.clip(target, low, high))
         if x.shape != goals.shape or min(each.shape[1] for each in (x, low, high)) < self._size:
             raise ValueError(f"x {x.shape}, target {goals.shape} and the box must be whole design vectors")

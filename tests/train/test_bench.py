@@ -40,7 +40,8 @@ def test_time_to_reach():
         {"method": m, "ee_mbit_per_j": ee, "seconds_per_draw": s}
         for m, ee, s in [("a", 1, 1), ("a", 3, 5), ("a", 4, 9), ("b", 9, 2)]
     ]
-    assert seconds_to_reach(rows, "a", 2) == 5 and np.isnan(seconds_to_reach(rows, "a", 5))
+    reached = [seconds_to_reach(rows, "a", level) for level in (0, 1, 2, 3, 3.5, 5)]
+    np.testing.assert_allclose(reached, [1, 1, 5**0.5, 5, 45**0.5, np.nan])
 
 
 def test_memory_grows_with_the_draws_only_as_the_results_do():

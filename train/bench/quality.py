@@ -19,7 +19,18 @@ from train.studies.running import designs_or_raise
 from train.studies.tables import Table, duration_text
 from train.studies.tasks import Task, run_tasks
 
-METHODS = ("fast-low", "fast", "fast-high", "sca", "paper", "gradient", "policy")
+METHODS = (
+    "fast-low",
+    "fast",
+    "fast-high",
+    "sca",
+    "paper",
+    "pso",
+    "selection",
+    "static",
+    "gradient",
+    "policy",
+)
 # The problem that the published optima belong to, unless the file gives these keys.
 POWER_PROBLEM = {"max_power": 1.0, "circuit_power": 1.0, "power_cost": 15.0}
 

@@ -13,6 +13,9 @@ from classical.alternating.algorithm4 import run_algorithm4
 from classical.bound import upper_bound_mbit_per_j
 from classical.search.fast import solve_fast
 from farenv import Scenario, sample_draws
+from farenv.kernel.evaluator import Evaluator
+from farenv.kernel.packing import pack_designs
+from farenv.model.starts import common_layout
 from train.bench.numpy_env import NumpyEnv
 from train.bench.request import Measured, Request
 from train.studies.tables import Table, duration_text
@@ -37,7 +40,7 @@ def steps_per_second(env: Any, calls: int) -> float:
 
 def measure_env(request: Request) -> Measured:
     """Steps a second on one core: the median of five interleaved runs."""
-    plain = {"observation": "channel", "combiner": "mmse"}
+    plain: dict[str, Any] = {"observation": "channel", "combiner": "mmse"}
     cases = {
         "batched, default options": (gymnasium.make_vec("FluidRelay-v0", 256), 330),
         "batched, multipath": (gymnasium.make_vec("FluidRelay-v0", 256, scenario="multipath"), 330),
@@ -61,9 +64,9 @@ def measure_env(request: Request) -> Measured:
 
 
 def _seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
+    began = time.process_time()
     work()
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:
@@ -128,3 +131,28 @@ def measure_scaling(request: Request) -> Measured:
         "its designs, MB",
     ]
     return Measured(Table(header, cells, 0, ("Times are per draw, on one core.",)), rows)
+
+
+def measure_paths(request: Request) -> Measured:
+    """CPU time against the number of scattered paths on both hops."""
+    rows, cells = [], []
+    for paths in (0, 8) if request.quick else (0, 2, 8, 32, 128, 512):
+        scenario = (
+            Scenario(channel="multipath", num_user_paths=paths, num_bs_paths=paths) if paths else Scenario()
+        )
+        draws = sample_draws(scenario, 2 if request.quick else 32, request.seed)
+        evaluator, x = Evaluator(scenario, draws[0]), pack_designs(scenario, common_layout(scenario, 4096))
+        solve_fast(scenario, draws[0], effort="low", jobs=1)
+        evaluator.rates_and_gradient(x[:1])
+        seconds = {
+            "evaluation": _seconds(partial(evaluator.rates_and_gradient, x)) / len(x),
+            "env_step": 1 / steps_per_second(gymnasium.make_vec("FluidRelay-v0", 256, scenario=scenario), 66),
+            "fast": _seconds(partial(solve_fast, scenario, draws, jobs=1)) / len(draws),
+        }
+        rows.append({"paths": paths} | {f"{name}_seconds": value for name, value in seconds.items()})
+        micro = [f"{seconds[name] * 1e6:.3g} µs" for name in ("evaluation", "env_step")]
+        cells.append([str(paths), *micro, duration_text(seconds["fast"])])
+    header = ["paths", "rates and gradient", "batched step", "fast"]
+    return Measured(
+        Table(header, cells, 0, ("CPU time per design or draw; 0 paths is the paper's channel.",)), rows
+    )

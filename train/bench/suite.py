@@ -15,7 +15,7 @@ from farenv.parallel import count_jobs
 from train.bench.quality import measure_power_control, measure_quality
 from train.bench.races import race_peers, race_starts
 from train.bench.request import Request
-from train.bench.speed import measure_env, measure_scaling
+from train.bench.speed import measure_env, measure_paths, measure_scaling
 from train.studies.folders import claim_folder
 from train.studies.provenance import provenance
 from train.studies.report import Section, write_figure, write_page, write_table
@@ -28,6 +28,7 @@ PARTS = {
     "starts": ("Starting from one another", race_starts),
     "env": ("Environment speed", measure_env),
     "scaling": ("Time and memory against size", measure_scaling),
+    "paths": ("Time against the number of paths", measure_paths),
 }
 _CHECKOUT_REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "reference"
 _log = logging.getLogger(__name__)

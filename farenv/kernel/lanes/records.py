@@ -8,7 +8,7 @@ vector and its shape. So one pointer carries a whole record, at any array sizes.
 
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,17 +21,19 @@ from farenv.model.arrays import Array
 _SLOTS = 3
 
 
-@cache
-def _table(record: type) -> dict[str, tuple[Any, int]]:
+def _list_fields(record: type) -> dict[str, tuple[Any, int]]:
     """Each field's kind and first slot; a nested record's fields follow it under dotted names."""
     entries: dict[str, tuple[Any, int]] = {}
     for name, kind in inspect.get_annotations(record).items():
         first = _SLOTS * len(entries)
         entries[name] = (kind, first)
         if issubclass(kind, Record):
-            for inner, (inner_kind, slot) in _table(kind).items():
+            for inner, (inner_kind, slot) in _list_fields(kind).items():
                 entries[f"{name}.{inner}"] = (inner_kind, first + _SLOTS + slot)
     return entries
+
+
+_table: Callable[[type], dict[str, tuple[Any, int]]] = cache(_list_fields)
 
 
 class Record(Value):

@@ -6,7 +6,7 @@ operator emits its instruction. Lanes never mix, so a result does not depend on 
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from llvmlite import ir
 
@@ -242,6 +242,10 @@ class View(Value):
     def columns(self) -> Any:
         """The length of the second axis."""
         return self.part(2)
+
+    if TYPE_CHECKING:  # compiled code reads it as `rows`
+
+        def __len__(self) -> int: ...
 
     def address(self, row: Any, column: Any = None) -> ir.Value:
         """Where an entry lies."""

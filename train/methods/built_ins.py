@@ -90,20 +90,20 @@ def policy_method(name: str, policy: Any, settings: Settings) -> Method:
     def make(options: dict[str, Any]) -> Method:
         return Method(
             name,
-            partial(getattr(policy, "solve", policy), **options),
+            partial(policy.solve, **options),
             fingerprint
             and content_key(fingerprint, sorted(options.items()), code_digest("farenv", "agents")),
             draws_a_task=BATCH,
             in_workers=False,
             takes_start=True,
-            tracks=getattr(policy, "tracks", False),
+            tracks=policy.tracks,
             checks=(policy.check,),
-            caveats=(policy.caveat,) if hasattr(policy, "caveat") else (),
-            description=describe(getattr(policy, "describe", str)(), **options),
+            caveats=(policy.caveat,),
+            description=describe(policy.describe(), **options),
         )
 
     # A track happens once, so there is no best of several.
-    return _rolled_out(make, replace(settings, rollouts=1) if getattr(policy, "tracks", False) else settings)
+    return _rolled_out(make, replace(settings, rollouts=1) if policy.tracks else settings)
 
 
 def _shipped_policy(name: str, settings: Settings) -> Method:

@@ -1,6 +1,5 @@
 """Output folders that never lose a result, neither an earlier one nor that of a command beside this one."""
 
-import itertools
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -114,8 +113,3 @@ def new_folder(parent: PathLike, stem: str) -> Path:
             number += 1
         else:
             return folder
-
-
-def unused_folder(parent: PathLike, stem: str) -> Path:
-    """`parent/stem-N` for the first N that is free."""
-    return next(path for n in itertools.count(1) if not (path := Path(parent, f"{stem}-{n}")).exists())

@@ -24,7 +24,6 @@ from train.studies.style import (
     key_quantity,
     literal,
     method_styles,
-    styled,  # noqa: F401
 )
 from train.studies.tables import value_text
 

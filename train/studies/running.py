@@ -21,13 +21,12 @@ from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 from train.methods import MethodLike, Methods, Settings, find_method, find_methods
 from train.studies.axes import MAX_POINTS, axis_values
-from train.studies.plans import Plan, plan_point, request_key, run_plans, run_study, warn_if_impossible
+from train.studies.plans import Plan, plan_point, run_study, warn_if_impossible
 from train.studies.provenance import provenance
 from train.studies.results import Study
 from train.studies.solutions import Solution
 from train.studies.tasks import Failure, Result, Task, run_tasks
 
-__all__ = ["Plan", "plan_point", "request_key", "run_plans", "run_study", "warn_if_impossible"]
 DEFAULT_METHODS = ("fixed", "random", "paper", "sca", "gradient", "policy", "fast")
 TRACKING_METHODS = ("hold", "greedy", "gradient", "policy", "plan", "chase")
 _log = logging.getLogger(__name__)

@@ -1,6 +1,6 @@
-"""Remakes the tables and curves of docs/learning.md: `python scripts/learning_study.py FOLDER`.
+"""Remakes the table and the curves of docs/learning.md: `python scripts/learning_study.py FOLDER`.
 
-It takes about 40 minutes of one core. Finished runs in FOLDER are kept, and unfinished ones resume.
+Finished runs in FOLDER are kept, and unfinished ones resume.
 """
 
 import argparse
@@ -11,126 +11,144 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+import agents
+import classical
 import farenv
 import train
 from farenv.model.arrays import Array
 from train.studies.report import write_figure
-from train.studies.statistics import mean_of
-from train.studies.style import EE_LABEL, add_legend, styled
+from train.studies.style import EE_LABEL, PAGE_IN, add_legend, method_style, styled
 from train.studies.tables import Table
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"
-PPO = train.TrainConfig("ppo", benchmark="fast", compare=False)
-SAC = replace(PPO, algorithm="sac")
-SHORT = replace(PPO, steps=1_000_000, checkpoints=10)
-MLP = replace(SHORT, policy="mlp")
-ONE_SHOT = {"control": "absolute", "horizon": 1, "steps": 500_000, "envs": 2048}
+TEST_DRAWS = 256
+SCENARIOS = {
+    **{name: farenv.load_scenario(name) for name in ("default", "multipath", "crowded", "tight-rate")},
+    "5 users at 18 Mbit/s": farenv.Scenario(num_users=5, min_rate_bps=18e6),
+}
+METHODS = ("fast-low", "gradient", "policy", "gradient@rollouts=16", "policy@rollouts=16")
+PPO = train.TrainConfig("ppo", benchmark="gradient", compare=False)
 RUNS = {
-    "ppo-warm-fast": replace(PPO, warm_start="fast", steps=442_000, checkpoints=10),
-    "sac-warm-fast": replace(SAC, warm_start="fast", steps=8_000, checkpoints=4),
-    **{f"{base.algorithm}-{seed}": replace(base, seed=seed) for seed in range(3) for base in (PPO, SAC)},
-    "structured": SHORT,
-    "mmse": replace(SHORT, combiner="mmse"),
-    "raw": replace(SHORT, combiner="raw"),
-    "mlp": MLP,
-    "mlp-channel": replace(MLP, observation="channel"),
-    "mlp-channel-raw": replace(MLP, observation="channel", combiner="raw"),
-    "one-shot": replace(SHORT, **ONE_SHOT),
-    "ppo-warm-sca": replace(PPO, warm_start="sca", steps=442_000, checkpoints=10),
-    "start-fast-low": replace(PPO, start_from="fast-low", start_designs=2048, steps=442_000, checkpoints=10),
+    **{f"ppo-{seed}": (replace(PPO, seed=seed), "default") for seed in range(3)},
+    "ppo-multipath": (PPO, "multipath"),
+    "ppo-short": (replace(PPO, steps=40_000), "default"),
+    "sac": (replace(PPO, algorithm="sac"), "default"),
+    "ppo-from-sca": (replace(PPO, warm_start="sca"), "default"),
+    "paths": (replace(PPO, observation="paths"), "default"),
+    "paths-multipath": (replace(PPO, observation="paths"), "multipath"),
+    "mlp-channel": (replace(PPO, observation="channel", steps=1_000_000), "default"),
 }
-PANELS = {
-    "PPO": ["ppo-0", "ppo-1", "ppo-2", "ppo-warm-fast", "ppo-warm-sca"],
-    "SAC": ["sac-0", "sac-1", "sac-2", "sac-warm-fast"],
-}
+CURVES = {"ppo": ("ppo-0", "ppo-1", "ppo-2"), "sac": ("sac",), "ppo without gradients": ("paths",)}
 
 
 def curve(run: Path) -> dict[str, Array]:
     """The columns of a run's curve.csv."""
     with (run / "curve.csv").open(newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
+    return {name: np.array([float(row[name] or "nan") for row in rows]) for name in rows[0]}
+
+
+def _cell(scenario: farenv.Scenario, method: str) -> str:
+    draws = farenv.sample_draws(scenario, TEST_DRAWS)
+    scores = farenv.score(scenario, draws, train.solve(scenario, draws, method, jobs=1))
+    share = "" if scores.feasible.all() else f" ({scores.feasible.mean():.1%} feasible)"
+    return f"{scores.counted_ee_mbit_per_j.mean():.2f}{share}"
 
 
 def results_table(folder: Path) -> Table:
-    """Every run on 256 test draws, and on the default reference set."""
-    scenario, reference = farenv.load_draws(REFERENCE / "default.draws.json")
-    best = farenv.score(
-        scenario, reference, farenv.load_designs(REFERENCE / "default.best.json", scenario, reference)
+    """The mean EE in Mbit/J of the named methods in every scenario, and of each run in its own."""
+    rows = [[method, *(_cell(scenario, method) for scenario in SCENARIOS.values())] for method in METHODS]
+    for name, (_, own) in RUNS.items():
+        cells = [
+            _cell(scenario, str(folder / name)) if key == own else "" for key, scenario in SCENARIOS.items()
+        ]
+        rows.append([f"{name}: {agents.load_policy(folder / name).describe()}", *cells])
+    return Table(["method", *SCENARIOS], rows)
+
+
+def random_scenario(rng: np.random.Generator) -> farenv.Scenario:
+    """Sizes, powers, noise and channel from wide ranges, with no more users than streams."""
+    antennas, circuit_dbm = rng.integers(2, 9, size=3), rng.uniform(0, 45)
+    return farenv.Scenario(
+        num_users=rng.integers(1, antennas.min() + 1),
+        num_relay_in_antennas=antennas[0],
+        num_relay_out_antennas=antennas[1],
+        num_bs_antennas=antennas[2],
+        max_power_dbm=rng.uniform(-10, 60),
+        bs_power_dbm=circuit_dbm - 0.5,  # shared between the two as in the default scenario
+        relay_power_dbm=circuit_dbm - 9.6,
+        bs_noise_dbm=rng.uniform(-174, -90),
+        channel=str(rng.choice(["paper", "multipath"])),
     )
-    draws, rows = farenv.sample_draws(scenario, 256), []
-    for name in [*RUNS, "gradient", "policy", "fast-low", "fast"]:
-        method, facts = name, ["", "", "", ""]
-        if name in RUNS:
-            method = "+".join(filter(None, [RUNS[name].start_from, str(folder / name)]))
-            shown = curve(folder / name)
-            selection = shown["selection/ee_mbit_per_j"]
-            facts = [
-                f"{shown['step'][-1]:,.0f}",
-                f"{shown['training_seconds'][-1]:.0f}",
-                f"{selection[0]:.2f}",
-                f"{selection[-1]:.2f}",
-            ]
-        wide, known = (
-            farenv.score(scenario, each, train.solve(scenario, each, method)) for each in (draws, reference)
+
+
+def scales_table(count: int, draws_each: int = 32) -> Table:
+    """The mean EE of rule and policy as a share of `fast-low`'s, over random scenarios and the extremes."""
+    rng = np.random.default_rng(0)
+    scenarios = [random_scenario(rng) for _ in range(count)]
+    scenarios += [
+        scenario.replace(
+            **dict.fromkeys(
+                ("num_users", "num_relay_in_antennas", "num_relay_out_antennas", "num_bs_antennas"), 8
+            )
         )
-        share = np.mean(known.counted_ee_mbit_per_j / best.ee_mbit_per_j)
-        rows.append(
-            [
-                name,
-                *facts,
-                mean_of(wide.counted_ee_mbit_per_j).text(),
-                f"{wide.feasible.mean():.1%}",
-                f"{share:.1%}",
-            ]
-        )
+        for scenario in scenarios[: count // 10]
+    ]
+    solvers, shares = {"gradient": agents.solve_gradient, "policy": agents.load_policy().solve}, []
+    for scenario in scenarios:
+        draws = farenv.sample_draws(scenario, draws_each)
+        designs = [solve(scenario, draws) for solve in solvers.values()]
+        designs.append(classical.solve_fast(scenario, draws, effort="low", jobs=1))
+        *means, level = (farenv.score(scenario, draws, each).counted_ee_mbit_per_j.mean() for each in designs)
+        shares.append(np.divide(means, level))
+    rows = [
+        [
+            name,
+            f"{np.median(own):.1%}",
+            f"{np.sum(own < 0.88)}",
+            f"{own.min():.1%}",
+            repr(scenarios[own.argmin()]),
+        ]
+        for name, own in zip(solvers, np.transpose(shares), strict=True)
+    ]
     return Table(
-        ["run", "steps", "seconds", "validation: first", "last", "test EE", "feasible", "of best known"], rows
+        [f"of fast-low in {len(scenarios)} scenarios", "median", "below 88%", "worst", "there"], rows
     )
 
 
 def curves_figure(folder: Path) -> Figure:
-    """Held-out EE against steps, with the classical levels on the same draws."""
-    scenario = farenv.Scenario()
+    """Held-out EE against steps, with the levels of other methods on the same draws."""
+    figure = Figure(figsize=(PAGE_IN, 2.8), layout="constrained")
+    axes = figure.subplots()
+    for label, names in CURVES.items():
+        for shown in map(curve, (folder / name for name in names)):
+            style = method_style(label) | {"marker": ""}
+            axes.plot(shown["step"][1:], shown["held_out/ee_mbit_per_j"][1:], label=label, **style)
+    scenario = SCENARIOS["default"]
     draws = farenv.sample_draws(scenario, PPO.draws, PPO.eval_seed, stream="validation")
-    levels = {
-        m: farenv.score(scenario, draws, train.solve(scenario, draws, m)).counted_ee_mbit_per_j.mean()
-        for m in ("fast", "gradient", "sca")
-    }
-    figure = Figure(figsize=(7.16, 3.3), layout="constrained")
-    for axes, (title, names) in zip(figure.subplots(1, 2, sharey=True), PANELS.items(), strict=True):
-        for name in names:
-            shown, teacher = curve(folder / name), RUNS[name].warm_start
-            colour, label = (
-                {None: "C0", "fast": "C1", "sca": "C2"}[teacher],
-                f"warm from {teacher}" if teacher else "cold, three seeds",
-            )
-            axes.plot(shown["step"] / 1e3, shown["held_out/ee_mbit_per_j"], color=colour, label=label)
-        for (name, level), dashes in zip(levels.items(), ("-", "--", ":"), strict=True):
-            axes.axhline(level, color="0.3", linestyle=dashes, linewidth=1, label=name)
-        axes.set(
-            title=title,
-            xlabel="environment steps (thousands)",
-            ylim=(0.8 * levels["fast"], 1.01 * levels["fast"]),
-        )
-    figure.axes[0].set_ylabel(f"held-out {EE_LABEL}")
-    add_legend(figure, 3)
+    for name in ("fast", "gradient", "static"):
+        level = farenv.score(
+            scenario, draws, train.solve(scenario, draws, name, jobs=1)
+        ).counted_ee_mbit_per_j
+        axes.axhline(level.mean(), label=name, **method_style(name) | {"marker": ""})
+    axes.set(xscale="log", xlabel="environment steps", ylabel=f"held-out {EE_LABEL}")
+    add_legend(figure, 6)
     return figure
 
 
 def main() -> None:
-    """Train what is missing, then print the table and write the figure."""
+    """Train what is missing, then print the tables and write the figure."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=RUNS, help="train these runs, and report nothing")
+    parser.add_argument("--scenarios", type=int, default=100, help="random ones, for the second table")
     args = parser.parse_args()
     for name in args.only or RUNS:
         if (args.folder / name).exists():
-            train.resume(args.folder / name)
+            train.resume(args.folder / name, jobs=1)
         else:
-            train.train(RUNS[name], out=args.folder / name)
+            train.train(*RUNS[name], out=args.folder / name, jobs=1)
     if not args.only:
-        print(results_table(args.folder).text())
+        print(results_table(args.folder).text(), scales_table(args.scenarios).text(), sep="\n\n")
         with styled():
             write_figure(args.folder, "learning", curves_figure(args.folder))
 

@@ -16,7 +16,8 @@ from farenv.kernel.packing import pack_designs, unpack_designs
 from farenv.model.channel import build_channel, interference_whitener
 from tests.cases import EDGES, finite_differences, scenarios
 
-OPTIONS = [dict(zip(CHOICES, values, strict=True)) for values in itertools.product(*CHOICES.values())]
+V0_CHOICES = CHOICES | {"observation": ("guided", "channel")}
+OPTIONS = [dict(zip(CHOICES, values, strict=True)) for values in itertools.product(*V0_CHOICES.values())]
 every_option = pytest.mark.parametrize("options", OPTIONS, ids=lambda options: "-".join(options.values()))
 
 
@@ -24,7 +25,7 @@ def make(**options):
     return gymnasium.make("farenv:FluidRelay-v0", **options).unwrapped
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*FluidRelay-v0 is out of date")
 @pytest.mark.parametrize(
     "options", [*OPTIONS, {"control": "absolute", "horizon": 1}, {"render_mode": "rgb_array"}], ids=str
 )

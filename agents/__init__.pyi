@@ -5,6 +5,7 @@ from .policies.policy import load_policy as load_policy
 from .rules.gradient import solve_gradient as solve_gradient
 from .tracking.methods import track_gradient as track_gradient
 from .tracking.methods import track_with_agent as track_with_agent
+from .tracking.shipped import load_tracking_policy as load_tracking_policy
 from .vec_env import FluidRelayVecEnv as FluidRelayVecEnv
 
 __all__: list[str]

@@ -4,15 +4,12 @@ from typing import Any
 
 from agents.tasks.standing import MixTask, StandingTask
 from agents.tasks.task import Task
+from agents.tracking.task import TrackingTask
 from farenv.errors import InputError, unknown
 from farenv.model.scenario import Scenario
 
 _VERSIONS = {"FluidRelay-v0": 0, "FluidRelay-v1": 1}
 _TRACKING_ID = "FluidRelayTracking-v0"
-
-
-def _tracking_task() -> Task:
-    raise InputError("policies for moving users are not available")
 
 
 def task_for(scenario: Scenario, mix: bool = False) -> Task:
@@ -21,7 +18,7 @@ def task_for(scenario: Scenario, mix: bool = False) -> Task:
         return MixTask() if mix else StandingTask()
     if mix:
         raise InputError("--mix is for standing users")
-    return _tracking_task()
+    return TrackingTask()
 
 
 def task_with_id(env_id: str) -> tuple[Task, dict[str, Any]]:
@@ -31,7 +28,7 @@ def task_with_id(env_id: str) -> tuple[Task, dict[str, Any]]:
         return StandingTask(), {"version": _VERSIONS[name]}
     if name != _TRACKING_ID:
         raise unknown("environment", name, [*_VERSIONS, _TRACKING_ID])
-    return _tracking_task(), {}
+    return TrackingTask(), {}
 
 
 def check_users(task: Task, scenario: Scenario) -> None:

@@ -64,11 +64,15 @@ class Layouts:
         missed = np.maximum(self.floors - rates, 0).sum(axis=1)
         return np.asarray((rates.sum(axis=1) - FLOOR_PRICE * missed) * self.circuit_shares(x))
 
-    def merit(self, evaluator: Evaluator, x: Array) -> Array:
+    def merit(self, draws: Draws, x: Array) -> Array:
         """A multiple of EE [B] where the floors hold; elsewhere negative, and ordered by the miss."""
-        rates = evaluator.rates(x)
+        rates = Evaluator(self.scenario, draws).rates(x)
         missed = np.maximum(self.floors * (1 - RATE_TOLERANCE / 2) - rates, 0).sum(axis=1)
         return np.where(missed > 0, -missed, rates.sum(axis=1) * self.circuit_shares(x))
+
+    def best_of(self, draw: Draws, x: Array) -> Array:
+        """The row [n] of x with the highest merit on one draw."""
+        return np.asarray(x[self.merit(draw, x).argmax()])
 
     def adjust_powers(self, draws: Draws, x: Array) -> Array:
         """x with powers that maximise EE locally under the floors; one draw for each row, or for all."""
@@ -87,8 +91,7 @@ class Layouts:
 
     def control_powers(self, draw: Draws, x: Array) -> Array:
         """x [n] with the best powers found on one draw: which users are loud is a discrete choice."""
-        found = self.adjust_powers(draw, self.power_starts(x))
-        return np.asarray(found[self.merit(Evaluator(self.scenario, draw), found).argmax()])
+        return self.best_of(draw, self.adjust_powers(draw, self.power_starts(x)))
 
     def solve(self, draws: Draws, start: Designs | None, place: Callable[[Draws, Array], Array]) -> Designs:
         """For each draw, `place(draw, starting x)` with power control and MMSE combiners.

@@ -98,8 +98,7 @@ class _Selector:
             if not changed.any():
                 break
             visited.append(layouts.adjust_powers(draw, x[changed]))
-        found = np.concatenate(visited)
-        return np.asarray(found[layouts.merit(evaluator, found).argmax()])
+        return layouts.best_of(draw, np.concatenate(visited))
 
 
 @on_estimates

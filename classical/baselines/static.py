@@ -49,7 +49,7 @@ def _train(layouts: Layouts, draws: Draws, seed: int) -> Array:
                 layout = layouts.spacer.move(layout, np.clip(layout + length_m * step, low, high), low, high)
                 x[:, : powers.start] = layout[:, : powers.start]
         # Infeasible draws count as 0, and their misses only break ties.
-        merit = layouts.merit(evaluator, layouts.adjust_powers(draws, x))
+        merit = layouts.merit(draws, layouts.adjust_powers(draws, x))
         if (reached := np.maximum(merit, 1e-6 * merit).mean()) > best_mean:
             best, best_mean = layout[0], reached
     return best

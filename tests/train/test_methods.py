@@ -171,6 +171,24 @@ def test_a_sweep_over_speed_judges_tracks_at_every_point(tmp_path):
     assert str(train.sweep(*request, jobs=1, out=tmp_path)) == str(study) == str(train.load_study(tmp_path))
 
 
+def test_an_agent_plays_the_environment_that_suits_the_users():
+    from stable_baselines3 import PPO
+
+    draws, env = farenv.sample_draws(MOVING, 2), gymnasium.make("FluidRelayTracking-v0", scenario=MOVING)
+    standing = MOVING.replace(user_speed_m_per_s=0)
+    own = {
+        "pushes": lambda _: np.ones(env.action_space.shape),
+        "tracks": PPO("MlpPolicy", env),
+        "stands": PPO("MlpPolicy", gymnasium.make("FluidRelay-v0", scenario=standing)),
+    }
+    outcomes = train.compare(own, MOVING, draws).points[0].outcomes
+    assert (
+        outcomes["pushes"].measures["distance_m"].all()
+        and not outcomes["stands"].measures["distance_m"].any()
+    )
+    assert ["Tracking" in outcome.description for outcome in outcomes.values()] == [True, True, False]
+
+
 def test_solve_writes_tracks_that_score_and_compare_read(cli):
     cli("draw", "--scenario", "moving", "--set", "num_blocks=4", "--draws", 2, "--out", "d.json")
     assert "moved (m)" in cli("solve", "d.json", "--method", "greedy", "--out", "t.npz")[1]

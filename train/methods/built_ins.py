@@ -34,9 +34,9 @@ def _call(package: str, function: str, scenario: Scenario, draws: Draws, **optio
 def describe(*parts: str, rollouts: int = 1, held: Any = (), port_spacing_m: Any = None, **_: Any) -> str:
     """A method's description: the `parts`, and those of its options that a reader would not assume."""
     options = (
-        rollouts > 1 and f"best of {rollouts} rollouts",
-        held and f"holds {held_text(held)} fixed",
-        port_spacing_m and f"port spacing {port_spacing_m}",
+        f"best of {rollouts} rollouts" if rollouts > 1 else "",
+        f"holds {held_text(held)} fixed" if held else "",
+        f"port spacing {port_spacing_m}" if port_spacing_m else "",
     )
     return "; ".join(filter(None, (*parts, *options)))
 
@@ -109,7 +109,7 @@ def policy_method(name: str, policy: Any, settings: Settings) -> Method:
 def _shipped_policy(name: str, settings: Settings) -> Method:
     return replace(
         policy_method(name, agents.load_policy(), settings),
-        for_moving_users=lambda: policy_method(name, agents.load_tracking_policy(), settings),
+        for_moving_users=lambda _: policy_method(name, agents.load_tracking_policy(), settings),
     )
 
 
@@ -118,7 +118,7 @@ def _gradient(name: str, settings: Settings) -> Method:
         _rolled_out(
             lambda play: built_in(name, "solve_gradient", BATCH, steps=settings.steps, **play), settings
         ),
-        for_moving_users=lambda: built_in(name, "track_gradient", BATCH, **_held(settings)),
+        for_moving_users=lambda _: built_in(name, "track_gradient", BATCH, **_held(settings)),
     )
 
 
@@ -142,13 +142,15 @@ def _check_convex_size(scenario: Scenario) -> None:
 
 
 def _algorithm4(name: str, settings: Settings) -> Method:
-    limit = {} if settings.max_rounds is None else {"max_rounds": settings.max_rounds}
+    limit: dict[str, Any] = {} if settings.max_rounds is None else {"max_rounds": settings.max_rounds}
     method = built_in(name, "run_algorithm4", 1, variant=name, **limit, **_held(settings))
     return replace(method, checks=(_check_convex_size,))
 
 
 def _static(name: str, settings: Settings) -> Method:
-    training = {} if settings.training is None else {"training": load_draws(settings.training)[1]}
+    training: dict[str, Any] = (
+        {} if settings.training is None else {"training": load_draws(settings.training)[1]}
+    )
     return built_in(name, "solve_static", BATCH, seed=settings.seed, **training, **_held(settings))
 
 
@@ -175,8 +177,8 @@ METHODS: dict[str, Maker] = {
             name, "solve_baseline", 8, takes_start=False, relay=name, jobs=1, **_search(s)
         ),
     ),
-    "hold": lambda name, _: built_in(name, "track_hold", BATCH),
+    "hold": lambda name, s: built_in(name, "track_hold", BATCH, **_held(s)),
     "greedy": lambda name, s: built_in(name, "track_greedy", BATCH, **_held(s)),
     "plan": lambda name, s: built_in(name, "track_plan", 16, **_held(s)),
-    "chase": lambda name, s: built_in(name, "track_chase", 1, **_search(s)),
+    "chase": lambda name, s: built_in(name, "track_chase", 16, **_search(s)),
 }

@@ -54,7 +54,7 @@ class Method:
     times_itself: bool = True
     stored: bool = False
     tracks: bool = False
-    for_moving_users: Callable[[], "Method"] | None = None
+    for_moving_users: Callable[[Scenario], "Method"] | None = None
     checks: tuple[Callable[[Scenario], None], ...] = ()
     caveats: tuple[Callable[[Scenario], str | None], ...] = ()
     description: str = ""
@@ -62,18 +62,18 @@ class Method:
     group: str = ""
     cheaper: tuple["Method", ...] = ()
 
-    def tracking(self) -> "Method":
+    def tracking(self, scenario: Scenario) -> "Method":
         """The form that returns tracks. A method for standing channels solves t = 0 and holds."""
         if self.tracks:
             return self
         if self.for_moving_users is not None:
-            return replace(self.for_moving_users(), name=self.name, group=self.group)
-        key, cheaper = self.key and content_key(self.key, "tracks"), map(Method.tracking, self.cheaper)
-        return replace(self, tracks=True, key=key, cheaper=tuple(cheaper))
+            return replace(self.for_moving_users(scenario), name=self.name, group=self.group)
+        cheaper = tuple(method.tracking(scenario) for method in self.cheaper)
+        return replace(self, tracks=True, key=self.key and content_key(self.key, "tracks"), cheaper=cheaper)
 
     def suited_to(self, scenario: Scenario) -> "Method":
         """The method itself, or its `tracking` form if the scenario's users move."""
-        return self.tracking() if scenario.has_motion else self
+        return self.tracking(scenario) if scenario.has_motion else self
 
     def check(self, scenario: Scenario) -> None:
         """Raise InputError, before any work, if the method does not fit the scenario."""
@@ -139,7 +139,7 @@ def chain(first: Method, second: Method) -> Method:
         in_workers=first.in_workers or second.in_workers,
         takes_start=first.takes_start,
         tracks=second.tracks,
-        for_moving_users=lambda: chain(first, second.tracking()),
+        for_moving_users=lambda scenario: chain(first, second.tracking(scenario)),
         checks=first.checks + second.checks,
         caveats=first.caveats + second.caveats,
         description="; ".join(dict.fromkeys(filter(None, (first.description, second.description)))),

@@ -12,6 +12,7 @@ import agents
 from farenv.cache import code_digest, content_key
 from farenv.errors import InputError
 from farenv.model.draws import MAX_DRAWS
+from farenv.model.scenario import Scenario
 from farenv.plugins import call_beside, import_object
 from train.methods.built_ins import describe, policy_method
 from train.methods.method import Method
@@ -46,13 +47,28 @@ def _optimiser(name: str, solver: Any, settings: Settings) -> Method:
     )
 
 
+def _agent(name: str, agent: Any, settings: Settings) -> Method:
+    """Where users move, an agent plays the tracking environment, unless its spaces show that it cannot."""
+    standing = policy_method(name, agents.as_policy(agent), settings)
+
+    def for_moving_users(scenario: Scenario) -> Method:
+        policy = agents.as_policy(agent, "FluidRelayTracking-v0")
+        try:
+            policy.check(scenario)
+        except InputError:
+            return standing.tracking(scenario)
+        return policy_method(name, policy, settings)
+
+    return replace(standing, for_moving_users=for_moving_users)
+
+
 def object_method(thing: Any, settings: Settings, name: str = "") -> Method:
     """The method of a policy, an SB3 model, a function of (scenario, draws), or one of an observation."""
     if hasattr(thing, "fingerprint") and hasattr(thing, "check"):
         return policy_method(name or getattr(thing, "algorithm", "policy"), thing, settings)
     name = name or getattr(thing, "__name__", type(thing).__name__)
     if hasattr(thing, "predict"):
-        return policy_method(name, agents.as_policy(thing), settings)
+        return _agent(name, thing, settings)
     if callable(thing):
         signature = inspect.signature(thing)
         first = [*signature.parameters, ""][0]
@@ -60,7 +76,7 @@ def object_method(thing: Any, settings: Settings, name: str = "") -> Method:
         if _takes(signature, 2) and (not _takes(signature, 1) or first in ("args", "scenario")):
             return _optimiser(name, thing, settings)
         if _takes(signature, 1):
-            return policy_method(name, agents.as_policy(thing), settings)
+            return _agent(name, thing, settings)
     raise InputError(f"{name!r} is not a function of (scenario, draws), nor of an observation, nor a model")
 
 
@@ -93,7 +109,7 @@ def file_method(name: str, settings: Settings) -> Method:
         return replace(policy_method(name, policy, settings), trained_in=policy.scenario)
     if _is_sb3_zip(path):
         _log.warning("%s is opened by unpickling, which can run any code; use only zips that you trust", name)
-        return policy_method(name, agents.as_policy(path), settings)
+        return _agent(name, path, settings)
     if path.suffix == ".py":
         raise InputError(f"name the function too, as in {name}:solve")
     return Method(

@@ -68,9 +68,7 @@ def _alike(plans: Sequence[Plan]) -> list[Plan]:
     """If users move at any point, or any method tracks, all methods are judged on tracks at all points."""
     if not any(plan.scenario.has_motion or any(m.tracks for m in plan.methods) for plan in plans):
         return list(plans)
-    forms = {id(method): method for plan in plans for method in plan.methods}
-    forms = {identity: method.tracking() for identity, method in forms.items()}
-    return [plan._replace(methods=[forms[id(method)] for method in plan.methods]) for plan in plans]
+    return [plan._replace(methods=[m.tracking(plan.scenario) for m in plan.methods]) for plan in plans]
 
 
 def _budgets(plan: Plan, method: Method) -> list[Method]:

@@ -170,7 +170,8 @@ def method_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 def case_style(style: dict[str, Any], number: int, count: int) -> dict[str, Any]:
     """A method's `style` with the dash and tint of case `number` of `count`, such as K = 4, 8 or 16."""
     tint = 0.6 * number / count
-    colour = mpl.colors.to_hex([tint + (1 - tint) * part for part in mpl.colors.to_rgb(style["color"])])
+    red, green, blue = (tint + (1 - tint) * part for part in mpl.colors.to_rgb(style["color"]))
+    colour = mpl.colors.to_hex((red, green, blue))
     return style | {"color": colour, "linestyle": _DASHES[number % len(_DASHES)]}
 
 

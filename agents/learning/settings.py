@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 ALGORITHMS = ("ppo", "sac")
 NETWORKS = ("structured", "mlp")
 _LEAST_ROLLOUTS = 40
+_LEAST_BATCH = 512
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +36,13 @@ class Recipe:
     clip_range: float = 0.2
 
     def for_steps(self, steps: int, horizon: int) -> "Recipe":
-        """The recipe for a run of this length. A short one takes fewer copies, to keep enough rollouts."""
-        fitting = math.ceil(steps / horizon / _LEAST_ROLLOUTS)
-        return replace(self, steps=steps, envs=min(self.envs, max(2, fitting)))
+        """The recipe for a run of this length.
+
+        A short one takes fewer copies and smaller batches, to keep enough rollouts and updates.
+        """
+        envs = min(self.envs, max(2, math.ceil(steps / horizon / _LEAST_ROLLOUTS)))
+        batch_size = min(self.batch_size, max(_LEAST_BATCH, self.batch_size * envs // self.envs))
+        return replace(self, steps=steps, envs=envs, batch_size=batch_size)
 
 
 _PPO = Recipe(
@@ -48,10 +53,10 @@ _SAC = Recipe(
     steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
 )
 # The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
-_PPO_V1 = replace(_PPO, envs=128, batch_size=512, gae_lambda=0.96, clip_range=3.0)
+_PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0)
 # By algorithm, and by the structured network's observation in FluidRelay-v1, or else the kind of network.
 RECIPES = {
-    ("ppo", "guided"): replace(_PPO_V1, steps=400_000),
+    ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
     ("ppo", "paths"): replace(_PPO_V1, steps=1_000_000),
     ("ppo", "structured"): _PPO,
     ("ppo", "mlp"): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from agents.playing import Act
-from agents.tasks.choice import check_users, task_for, task_with_id
+from agents.tasks.choice import task_for, task_with_id
 from agents.tasks.task import Task
 from farenv.errors import InputError
 from farenv.files.documents import check_header, naming, required
@@ -55,7 +55,6 @@ class OwnPolicy:
     def check(self, scenario: ScenarioLike) -> None:
         """Raise InputError unless the agent's spaces are those of the environment in `scenario`."""
         scenario = load_scenario(scenario)
-        check_users(self.task, scenario)
         layout = self.task.layout(scenario, self.options)
         wanted = layout.observation_size, layout.action_size
         if self.lengths not in (None, wanted):

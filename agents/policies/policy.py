@@ -13,7 +13,7 @@ from agents.learning.settings import ALGORITHMS, NETWORKS
 from agents.playing import Act
 from agents.policies.record import TrainingRecord, outside_training
 from agents.policies.tensor_files import read_tensors, write_tensors
-from agents.tasks.choice import check_users, task_for
+from agents.tasks.choice import task_for
 from agents.tasks.standing import StandingTask
 from agents.tasks.task import Task
 from farenv.cache import content_key
@@ -83,7 +83,6 @@ class Policy:
     def check(self, scenario: ScenarioLike) -> None:
         """Raise InputError unless the policy can play `scenario`."""
         scenario = load_scenario(scenario)
-        check_users(self.task, scenario)
         if self.network != "mlp":
             return
         if scenario.sizes != self.scenario.sizes:

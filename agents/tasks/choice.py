@@ -29,9 +29,3 @@ def task_with_id(env_id: str) -> tuple[Task, dict[str, Any]]:
     if name != _TRACKING_ID:
         raise unknown("environment", name, [*_VERSIONS, _TRACKING_ID])
     return TrackingTask(), {}
-
-
-def check_users(task: Task, scenario: Scenario) -> None:
-    """Raise InputError if a policy for moving users meets standing ones."""
-    if task.tracks and not scenario.has_motion:
-        raise InputError("this policy follows moving users, but user_speed_m_per_s is 0")

@@ -120,7 +120,7 @@ class StandingTask(Task):
 class MixTask(StandingTask):
     """One policy for many sizes, powers, rate floors and both channels."""
 
-    scenarios_at_once = 16
+    scenarios_at_once = 8
 
     def vary(self, scenario: Scenario, rng: np.random.Generator) -> Scenario:
         return mix.vary_scenario(scenario, rng)

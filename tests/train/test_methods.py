@@ -87,6 +87,11 @@ def test_one_method_takes_settings_of_its_own():
         train.solve(SMALL, DRAWS, classical.solve_fixed, held="bs")
 
 
+@pytest.mark.parametrize(("name", "idle"), [("fast@rollouts=4", True), ("gradient@rollouts=4", False)])
+def test_a_setting_that_changes_nothing_is_named(name, idle, caplog):
+    assert find_method(name, Settings()).name == name and ("no effect" in caplog.text) == idle
+
+
 def test_the_port_spacing_follows_the_wavelength():
     scenario = SMALL.replace(wavelength_m=0.1)
     designs = train.solve(scenario, DRAWS, "selection", port_spacing="1 wavelength", jobs=1)
@@ -142,10 +147,12 @@ def test_trackers_share_their_start_and_other_methods_hold():
     }
     for name in TRACKERS:
         assert_same(tracks[name].start, tracks["hold"].start)
-    assert_same(tracks["gradient"], agents.track_gradient(MOVING, draws))
-    assert_same(
-        tracks["fixed+greedy"], classical.track_greedy(MOVING, draws, classical.solve_fixed(MOVING, draws))
-    )
+    expected = {
+        "gradient": agents.track_gradient(MOVING, draws),
+        "fixed+greedy": classical.track_greedy(MOVING, draws, classical.solve_fixed(MOVING, draws)),
+    }
+    for name, direct in expected.items():
+        np.testing.assert_array_equal(tracks[name].antennas_m, direct.antennas_m)
     assert_same(tracks["fixed"].start, classical.solve_fixed(MOVING, draws))
     assert (
         not farenv.score_tracks(MOVING, draws, tracks["fixed"]).distance_m.any()

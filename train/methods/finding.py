@@ -1,5 +1,6 @@
 """From what a user types or passes to methods."""
 
+import logging
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,7 @@ from train.methods.settings import Settings
 
 MethodLike = Any  # text, a path, a function, a policy, an SB3 model or a Method
 Methods = Iterable[MethodLike] | Mapping[str, MethodLike]
+_log = logging.getLogger(__name__)
 
 
 def _find(method: MethodLike, settings: Settings) -> list[Method]:
@@ -36,8 +38,8 @@ def _find(method: MethodLike, settings: Settings) -> list[Method]:
         return [chain(find_method(first, settings), each) for each in _find(second, settings)]
     if option := re.fullmatch(r"(.+)(@([\w-]+)=([^@]*))", text):
         with naming(text):
-            found = _find(option[1], settings.with_option(option[3].lower(), option[4]))
-        return [replace(m, name=m.name + option[2], group=m.group and m.group + option[2]) for m in found]
+            own = settings.with_option(option[3].lower(), option[4])
+        return _variants(option[1], option[2], own, settings)
     if re.fullmatch(r"(.+\.py|[\w.]{2,}):\w+", text):
         return [code_method(text, settings)]
     if re.search(r"[/\\.]", text):
@@ -45,6 +47,14 @@ def _find(method: MethodLike, settings: Settings) -> list[Method]:
     raise InputError(
         f"{unknown('method', text, METHODS)} (or give a run folder, a file, or file.py:function)"
     )
+
+
+def _variants(text: str, suffix: str, own: Settings, shared: Settings) -> list[Method]:
+    """The methods `text` under their `own` settings, with `suffix` after their names."""
+    found = _find(text, own)
+    if own != shared and found[0].key and found[0].key == _find(text, shared)[0].key:
+        _log.warning("%s has no effect on %s", suffix, text)
+    return [replace(m, name=m.name + suffix, group=m.group and m.group + suffix) for m in found]
 
 
 def find_method(method: MethodLike, settings: Settings) -> Method:

@@ -142,6 +142,18 @@ def test_a_method_looks_the_same_in_every_figure():
     assert figure.get_figwidth() == COLUMN_IN and figure._repr_png_().startswith(b"\x89PNG")
 
 
+def test_a_sweep_is_drawn_against_the_chosen_method():
+    points = [
+        replace(
+            study_of(sca=outcome(BASE), mine=outcome(BASE * users)).points[0], values={"num_users": users}
+        )
+        for users in (4, 2)
+    ]
+    study = Study(["sca", "mine"], points, {}, against="mine")
+    assert study.plot(relative=True).axes[0].lines[0].get_xydata().tolist() == [[2, 0.5], [4, 0.25]]
+    assert study.rows()[0]["difference_mbit_per_j"] == pytest.approx(-3 * BASE.mean())
+
+
 def test_axes_show_quantities_and_units():
     assert not [key for key in KEYS if re.search("_|num |csi", axis_label(key))]
     keys = ("max_power_dbm", "user_speed_m_per_s", "conductivity_s_per_m", "bs_noise_dbm")

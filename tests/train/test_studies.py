@@ -138,6 +138,21 @@ def test_everything_that_affects_a_result_is_in_its_key(tmp_path):
     assert tasks.Task(SMALL, draws, find_method(classical.solve_fixed, Settings())).file(tmp_path) is None
 
 
+@pytest.mark.parametrize("name", ["gradient", "policy", "policy+gradient"])
+def test_a_way_of_playing_is_in_the_key(name):
+    ways = [{}, {"held": "bs"}, {"held": "users"}, {"rollouts": 2}, {"rollouts": 2, "seed": 1}]
+    methods = [find_method(name, Settings(**way)) for way in ways]
+    assert len({method.key for method in (*methods, methods[0].tracking(SMALL))}) == 6
+
+
+def test_missed_floors_are_counted_by_user_on_the_true_channel():
+    scenario = SMALL.replace(min_rate_bps=[9e7, 0], csi_gain_error=1)
+    study, draws = train.compare(["fixed"], scenario, 32), farenv.sample_draws(scenario, 32)
+    rates_bps = farenv.score(scenario, draws, classical.solve_fixed(scenario, draws)).rates_bps
+    assert 0 < study.rows()[0]["missed_floor_share"] == np.mean(rates_bps[:, 0] < 9e7) / 2
+    assert "floors missed" in study.table().header
+
+
 def test_one_failed_point_does_not_end_the_rest(tmp_path):
     def picky(scenario, draws):
         return classical.solve_fixed(scenario, draws[: 1 // (3 - scenario.num_users) + 9])

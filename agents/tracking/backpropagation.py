@@ -31,13 +31,13 @@ from farenv.model.draws import Draws, draw_from
 from farenv.model.scenario import Scenario
 
 EPISODES = 64  # for each update
-LEARNING_RATE = 1e-2
+LEARNING_RATE = 6e-3
 NOISE = (0.05, 0.005)  # on the actions, first and last; it lets a standing antenna find that it should move
 SMOOTHING_WAVELENGTHS = 0.001
 _PROBE_WAVELENGTHS = 1e-6
-_MOST_FEEDBACK = (
-    10.0  # per wavelength and antenna; beyond it a track is chaotic, and its derivative says nothing
-)
+# Per wavelength and antenna. Beyond it a track is chaotic, and its derivative says nothing.
+_MOST_FEEDBACK = 3.0
+_LONGEST_GRADIENT = 0.2
 
 
 def decoded(layout: TrackingLayout, actions: Tensor) -> Tensor:
@@ -153,6 +153,6 @@ def ascend(actor: Actor, scenarios: Sequence[Scenario], rng: np.random.Generator
         ee = accumulate_gradient(
             actor, scenario, draw_from(scenario, [rng] * EPISODES), rng.normal(0, size, shape)
         )
-        torch.nn.utils.clip_grad_norm_(actor.parameters(), 0.5)
+        torch.nn.utils.clip_grad_norm_(actor.parameters(), _LONGEST_GRADIENT)
         optimiser.step()
         yield float(ee.mean())

@@ -49,6 +49,11 @@ def follow_in_pieces(
     believed, estimate = without_csi_errors(scenario), estimate_draws(scenario, draws)
     known = start if estimate is draws else with_mmse(believed, estimate, start)
     size = max(1, min(size, _NUMBERS_AT_ONCE // (scenario.num_blocks * sum(scenario.sizes))))
+    rehearsal = TrackingEpisodes(
+        believed, TrackingOptions(), 1
+    )  # loads the compiled code before the clock starts
+    rehearsal.begin(estimate[0], known[0])
+    rehearsal.step(np.zeros((1, rehearsal.layout.action_size)))
     parts = []
     for first in range(0, len(draws), size):
         rows, began = slice(first, first + size), time.perf_counter()

@@ -65,6 +65,7 @@ def track_chase(
         One track for each draw.
     """
     still = (*ORIGIN_FIELDS, *held)
+    solve_fast(scenario, draws[:1], effort="low", jobs=1)  # loads the compiled code before the clock starts
 
     def follow(believed: Scenario, estimate: Draws, first: Designs) -> Tracks:
         mover, xs = Mover(believed), [pack_designs(believed, first)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from farenv.files.scenarios import accepts_scenario_names
 from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.local import Space, climb
-from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs, variable_limits
+from farenv.kernel.local import FINE, LocalSearch, Space, climb
+from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs, variable_limits, variable_slices
 from farenv.kernel.spacing import Spacer
 from farenv.kernel.tracking_loops import span_boxes
 from farenv.model.arrays import Array
@@ -23,7 +23,12 @@ from farenv.model.starts import common_layout
 from farenv.model.tracks import Tracks
 
 FLOOR_MARGIN = 1.25  # a floor pulls on the gradient before it is missed, as moving shortens the block
-START_STEPS = 80
+_START_STEPS = 120
+# With these step lengths, chosen on training draws, so short a climb gains nearly all that a long one would.
+_START_SCALES = dict.fromkeys((*ORIGIN_FIELDS, "relay_in_antennas_m", "relay_out_antennas_m"), 1.6) | {
+    "power_w": 0.3
+}
+_STARTS_AT_ONCE = 256
 _LOWEST_LEVEL = -12 * math.log(10)  # ln(p / Pmax) at -120 dB
 
 
@@ -116,8 +121,19 @@ class Mover:
 
 def start_vectors(scenario: Scenario, estimate: Draws, held: Collection[str] = ()) -> Array:
     """The design vectors of `tracking_start`, [D, n], from the channels as they are known."""
+    space, where = Space(scenario, held=held), variable_slices(scenario)
+    for name, factor in _START_SCALES.items():
+        space.scale[where[name]] *= factor
     x = pack_designs(scenario, common_layout(scenario, len(estimate)))
-    return climb(scenario, estimate, x, held=held, steps=START_STEPS)
+    for first in range(0, len(x), _STARTS_AT_ONCE):
+        rows = np.arange(first, min(first + _STARTS_AT_ONCE, len(x)))
+        search = LocalSearch(space, estimate[rows], x[rows])
+        search.run(x[rows], _START_STEPS)
+        x[rows] = search.best["x"]
+        # A climb that runs along a floor or the spacing needs longer.
+        if len(slow := rows[search.climbs["violation"] >= FINE.margin]):
+            x[slow] = climb(scenario, estimate[slow], x[slow], held=held, steps=3 * _START_STEPS)
+    return x
 
 
 @accepts_scenario_names

@@ -96,7 +96,14 @@ class TrackingLayout:
         over a good part of the box.
         """
         changes = np.zeros((len(actions), USER_AT + self.action_size))
-        decode(np.require(actions, float, "CW"), self.sizes[0], DEAD_ZONE, self.stride_m, POWER_MOVE, changes)
+        decode(
+            np.require(actions, float, ("C", "W")),
+            self.sizes[0],
+            DEAD_ZONE,
+            self.stride_m,
+            POWER_MOVE,
+            changes,
+        )
         return changes
 
     def encode(self, moves_m: Array, power_changes: Array) -> Array:

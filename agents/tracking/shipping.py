@@ -1,0 +1,76 @@
+"""Trains the shipped tracking policy on training draws: `python -m agents.tracking.shipping`."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from agents.learning.models import get_weights, one_thread
+from agents.networks.structured import StructuredPPOPolicy
+from agents.policies.policy import Policy
+from agents.policies.record import TrainingRecord
+from agents.tracking.backpropagation import EPISODES, ascend
+from agents.tracking.networks import Actor
+from agents.tracking.task import TrackingTask
+from farenv.env.tracking.layout import TrackingOptions
+from farenv.files.scenarios import load_scenario
+from farenv.model.scenario import Scenario
+
+UPDATES = 640
+# Each key is drawn between its two ends on a log scale, for a share of the updates.
+_MOTION = {
+    "user_speed_m_per_s": [0.03, 3.0],
+    "antenna_speed_m_per_s": [0.8, 10.0],
+    "antenna_energy_j_per_m": [0.2, 10.0],
+}
+_SYSTEM = {
+    "num_users": [2, 5],
+    "num_relay_in_antennas": [4, 6],
+    "num_relay_out_antennas": [4, 6],
+    "num_bs_antennas": [4, 6],
+    "min_rate_bps": [1e6, 2e7],
+    "max_power_dbm": [1.0, 30.0],
+}
+_SHARES = ((_MOTION, 0.3), (_SYSTEM, 0.1))
+
+
+def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    changes: dict[str, Any] = {}
+    for ranges, share in _SHARES:
+        for key, ends in ranges.items() if rng.random() < share else ():
+            value = float(np.exp(rng.uniform(*np.log(ends))))
+            changes[key] = round(value) if key.startswith("num_") else value
+    return scenario.replace(**changes)
+
+
+def train_policy(updates: int = UPDATES) -> Policy:
+    """A policy trained from scratch through the model, mostly in `moving` and else in scenarios around it."""
+    scenario, options, task, rng = (
+        load_scenario("moving"),
+        TrackingOptions(),
+        TrackingTask(),
+        np.random.default_rng(0),
+    )
+    layout, architecture = task.layout(scenario, options), task.architecture(options)
+    with one_thread(), torch.random.fork_rng(devices=[]):
+        torch.manual_seed(0)
+        model = StructuredPPOPolicy(*layout.spaces(), lambda _: 0.0, layout=layout, architecture=architecture)
+        assert isinstance(model.network, Actor)
+        scenarios = [_varied(scenario, rng) for _ in range(updates)]
+        for ee_mbit_per_j in (
+            bar := tqdm(ascend(model.network, scenarios, rng), total=updates, mininterval=10)
+        ):
+            bar.set_postfix_str(f"{ee_mbit_per_j:.2f} Mbit/J", refresh=False)
+    return Policy(
+        algorithm="ppo",
+        network="structured",
+        scenario=scenario,
+        options=options,
+        weights=get_weights(model),
+        record=TrainingRecord(model_episodes=updates * EPISODES, ranges=_MOTION | _SYSTEM),
+    )
+
+
+if __name__ == "__main__":
+    train_policy().save(TrackingTask.shipped_policy)

@@ -59,9 +59,22 @@ def solve_power_control(
 ) -> PowerControl:
     """Maximise Σ log2(1 + γ_k) / (power_cost Σ p_k + circuit_power) over 0 ≤ p ≤ max_power.
 
-    γ_k = G_kk p_k / (1 + Σ_{i≠k} G_ki p_i) ≥ min_sinr, for `gains` G [K, K] over unit noise.
-    The first start is full power. `restarts` more follow: each user alone, strongest first,
-    and then random powers.
+    Each start climbs by Dinkelbach's method with SCA, under the floors
+
+        γ_k = G_kk p_k / (1 + Σ_{i≠k} G_ki p_i) ≥ min_sinr
+
+    Args:
+        gains: G [K, K]: the gain from user i to output k, over unit noise.
+        max_power: One limit, or [K], in any unit of power.
+        circuit_power: What is spent without sending, in that unit.
+        power_cost: What is spent for each unit sent: the amplifiers' inefficiency.
+        min_sinr: One floor, or [K].
+        restarts: Starts after the first, which is full power: each user alone, strongest first,
+            and then random powers.
+        seed: Of the random powers.
+
+    Returns:
+        The best result; full power, flagged as infeasible, if no powers meet the floors.
     """
     matrix = np.asarray(gains, dtype=float)
     if (
@@ -78,7 +91,8 @@ def solve_power_control(
     def judge(power: Array) -> PowerControl:
         sinr = sinrs(matrix, power)
         efficiency = np.log2(1 + sinr).sum() / (power_cost * power.sum() + circuit_power)
-        return PowerControl(power, float(efficiency), bool(np.all(sinr >= floors * (1 - RATE_TOLERANCE))))
+        feasible = bool(np.all(sinr >= floors * (1 - RATE_TOLERANCE)))
+        return PowerControl(power=power, efficiency=float(efficiency), feasible=feasible)
 
     least = least_powers(matrix, floors)
     if least is None or np.any(least > limit):

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from classical.alternating.held_step import HeldMover
+from classical.alternating.fixed_combiners.sweep import FixedCombinerMover
 from classical.alternating.iterate import Iterate
 from classical.alternating.mmse_step import MmseMover
 from classical.alternating.rounds import MAX_ROUNDS, Step, solve_draws
@@ -17,7 +17,7 @@ SWEEPS_PER_ROUND = 5
 
 def prepare_algorithm2(iterate: Iterate, variant: str, sweeps: int = SWEEPS_PER_ROUND) -> Step:
     """Compile its problems, and return the function that runs it: at most `sweeps` passes."""
-    mover = MmseMover(iterate) if variant == "sca" else HeldMover(iterate)
+    mover = MmseMover(iterate) if variant == "sca" else FixedCombinerMover(iterate)
     return partial(mover.sweep, sweeps, TOLERANCE)
 
 

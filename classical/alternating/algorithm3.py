@@ -41,7 +41,7 @@ def _powers_are_settled(iterate: Iterate) -> bool:
 
 
 def control_power(iterate: Iterate) -> None:
-    """Run Algorithm 3 on the iterate: jointly if it holds combiners, and alternately if not."""
+    """Run Algorithm 3 on the iterate: jointly if its combiners are fixed, and alternately if not."""
 
     def step() -> None:
         if _powers_are_settled(iterate):  # the optimality conditions hold at the closed-form combiners

@@ -1,6 +1,6 @@
 """Algorithm 4: Algorithms 1, 2 and 3 in turn, until EE stops rising.
 
-`paper` holds the combiners between runs of Algorithm 3, as published. `sca` re-derives them for
+`paper` keeps the combiners fixed between runs of Algorithm 3, as published. `sca` re-derives them for
 every design that it tries.
 """
 
@@ -61,7 +61,7 @@ def run_algorithm4(
         draws: D channel draws.
         start: D designs to begin from. None is the common start, or for `paper` with nothing held,
             wavelength-spaced grids in regions that face each other.
-        variant: "paper" holds the combiners while antennas move, as published, and needs hundreds
+        variant: "paper" fixes the combiners while antennas move, as published, and needs hundreds
             of rounds to converge. "sca" re-derives them for every design that it tries.
         max_rounds: The run is cut off after this many rounds.
         tolerance: It has converged once a round gains less than this share of EE.

@@ -2,19 +2,14 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from classical.alternating.convex import SolverFailure
 from classical.starts import held_entries
 from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.packing import (
-    SILENT,
-    pack_designs,
-    unpack_designs,
-    variable_limits,
-    variable_slices,
-)
+from farenv.kernel.packing import SILENT, pack_designs, unpack_designs, variable_limits, variable_slices
 from farenv.model.arrays import Array
 from farenv.model.channel import Channel, build_channel, mmse_combiners
 from farenv.model.designs import ANTENNA_FIELDS, Designs
@@ -40,7 +35,8 @@ class Iterate:
         self.least_rates = self.floors * (1 - RATE_TOLERANCE / 2)
         self.failures = 0
         self._evaluator = Evaluator(scenario, draw)
-        self._channels: dict[bytes, Channel] = {}
+        # Steps ask for the same channel again and again, and powers play no part in it.
+        self._recent_channel = lru_cache(2)(self._build_channel)
         self.restart(x)
 
     def restart(self, x: Array) -> None:
@@ -62,17 +58,16 @@ class Iterate:
         """Rates [K] at x with MMSE combiners, and their derivatives [K, n]."""
         return self._evaluator.jacobian(x)
 
+    def _build_channel(self, places: bytes) -> Channel:
+        x = np.append(np.frombuffer(places), np.zeros(self.scenario.num_users))
+        return build_channel(self.scenario, self.draw, unpack_designs(self.scenario, self.draw, x[None]))
+
     def _channel(self, x: Array) -> tuple[Channel, Designs]:
-        design, places = unpack_designs(self.scenario, self.draw, x[None]), x[: self.where["power_w"].start]
-        # Steps ask for the same channel again and again, and powers play no part in it.
-        channel = self._channels.pop(places.tobytes(), None) or build_channel(
-            self.scenario, self.draw, design
-        )
-        self._channels = dict([*self._channels.items(), (places.tobytes(), channel)][-2:])
-        return channel, design
+        channel = self._recent_channel(x[: self.where["power_w"].start].tobytes())
+        return channel, unpack_designs(self.scenario, self.draw, x[None])
 
     def channel(self, x: Array | None = None) -> tuple[Channel, Designs]:
-        """The channel at x, and the design there with the held or the MMSE combiners."""
+        """The channel at x, and the design there with the fixed or the MMSE combiners."""
         channel, design = self._channel(self.x if x is None else x)
         combiners = mmse_combiners(channel, design.power_w) if self.combiners is None else self.combiners
         return channel, replace(design, combiners=combiners)
@@ -82,13 +77,13 @@ class Iterate:
         channel, design = self._channel(x)
         return mmse_combiners(channel, design.power_w)
 
-    def hold_combiners(self) -> None:
+    def fix_combiners(self) -> None:
         """Fix the present combiners."""
         if self.combiners is None:
             self.combiners = self.mmse_combiners(self.x)
-            self._stand(self.x, self._held_rates(self.x, self.combiners))
+            self._stand(self.x, self._rates_with(self.x, self.combiners))
 
-    def _held_rates(self, x: Array, combiners: Array) -> Array:
+    def _rates_with(self, x: Array, combiners: Array) -> Array:
         channel, design = self._channel(x)
         gains, noise = combined_gains(channel, combiners)
         return np.log1p(sinrs(gains[0] / noise[0][:, None], design.power_w[0]))
@@ -133,7 +128,7 @@ class Iterate:
         if combiners is None:
             rates, jacobian = self.mmse_rates(x)
         else:
-            rates = self._held_rates(x, combiners)
+            rates = self._rates_with(x, combiners)
         self.tried_rates = rates
         better = (-self.shortfall(rates), self._value(x, rates)) > (-self.shortfall(self.rates), self.value)
         if not (better and self._spaced(x)):
@@ -143,7 +138,7 @@ class Iterate:
         return True
 
     def offer_with_mmse(self, x: Array) -> bool:
-        """Offer x with its own best combiners in place of any that are held."""
+        """Offer x with its own best combiners in place of any that are fixed."""
         return self.offer(x, None if self.combiners is None else self.mmse_combiners(x))
 
     def attempt(self, step: Callable[[], object]) -> None:

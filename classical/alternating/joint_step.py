@@ -2,7 +2,7 @@
 
 With y = 1/p, the interference p |z|² = |z|²/y and the power spent 1/y are exactly convex, and the
 signal has the tangent |z|²/y ≥ 2 Re z - y once z and y are divided by their present values. The
-paper's split ((τ + υ)/2)² ≤ 2 Re z_k - y_k then bounds the SINR's ratio τ_k, as in `held_problem`.
+paper's split ((τ + υ)/2)² ≤ 2 Re z_k - y_k then bounds the SINR's ratio τ_k, as in `fixed_combiners.problem`.
 
 For given y this convex problem has its best combiners in closed form. They point as the MMSE ones
 do, which gives υ_k = z_k² / a_k with a_k = y_k γ_k(y) / γ_k(now), and their lengths solve a cubic:

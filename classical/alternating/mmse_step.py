@@ -1,6 +1,6 @@
 """`sca`'s position step: one antenna moves, and Ω is re-derived for the design that results.
 
-By the envelope theorem the MMSE rates r_k have the gradients g_k of the held combiners. The step
+By the envelope theorem the MMSE rates r_k have the gradients g_k of fixed combiners. The step
 maximises Σ_k g_k·Δ - L ‖Δ‖²/2 subject to r_k + g_k·Δ ≥ the floor. The true rates, not this model,
 decide whether a step is taken; L follows the curvature that they show.
 

@@ -45,7 +45,7 @@ class Alternation:
     def run_round(self) -> None:
         """The algorithms, once each."""
         if self.variant == "paper":
-            self.iterate.hold_combiners()
+            self.iterate.fix_combiners()
         for step in self._steps:
             step()
 

@@ -9,12 +9,12 @@ from classical.alternating.algorithm1 import placement_problem, placement_values
 from classical.alternating.algorithm4 import run_algorithm4
 from classical.alternating.antenna_moves import antennas, cut_values, spacing_cuts, spacing_m_of
 from classical.alternating.convex import FLOOR_SURPLUS, Subproblem
-from classical.alternating.held_problem import HeldProblem, best_move, lagrangian
-from classical.alternating.held_step import HeldMover
+from classical.alternating.fixed_combiners.bounds import expand, moved_signals
+from classical.alternating.fixed_combiners.problem import MoveProblem, best_move, lagrangian
+from classical.alternating.fixed_combiners.signals import Signals
 from classical.alternating.iterate import Iterate, sinrs
 from classical.alternating.joint_step import JointStep
 from classical.alternating.mmse_step import MmseMover
-from classical.alternating.phase_bounds import expand, moved_signals
 from classical.alternating.power_step import power_problem, power_values
 from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.grids import smallest_gap
@@ -33,11 +33,11 @@ CHANNELS = {
 }
 
 
-def held_iterate(seed, **values):
+def paper_iterate(seed, **values):
     scenario = sized(3, 3, 2, 4, min_rate_bps=0, **values)
     draw = farenv.sample_draws(scenario, 1, seed)
     iterate = Iterate(scenario, draw, farenv.starting_designs(scenario, draw))
-    iterate.hold_combiners()
+    iterate.fix_combiners()
     return iterate
 
 
@@ -85,7 +85,7 @@ def test_every_problem_is_dpp_and_gives_the_answer_of_cvxpys_public_solve(compil
 
 @pytest.mark.parametrize("exponent", [1.6, 2.6])
 def test_placement_is_a_tight_lower_bound(exponent):
-    iterate = held_iterate(1, path_loss_exponent=exponent)
+    iterate = paper_iterate(1, path_loss_exponent=exponent)
     problem, values = placement_problem(3, exponent), placement_values(iterate)
     assert surrogate_at(problem, values, (problem.move_m, 0)) == pytest.approx(0, abs=1e-6)
     for move in np.random.default_rng(0).uniform(values["low"], values["high"], (5, 2)):
@@ -101,7 +101,7 @@ def true_signals(iterate, x):
 
 def every_antenna(iterate):
     """Each antenna with its array's terms, its place as a complex number, and z."""
-    for block, (terms, z) in zip(ANTENNA_FIELDS, HeldMover(iterate).arrays(iterate.x), strict=False):
+    for block, (terms, z) in zip(ANTENNA_FIELDS, Signals(iterate).arrays(iterate.x), strict=False):
         for antenna in (each for each in antennas(iterate) if each.block == block):
             yield antenna, terms, complex(*iterate.x[antenna.at : antenna.at + 2]), z
 
@@ -114,7 +114,7 @@ def moved_to(iterate, antenna, place):
 
 @pytest.mark.parametrize("channel", CHANNELS.values(), ids=CHANNELS)
 def test_phase_bounds_hold_over_the_whole_region(channel):
-    iterate, rng = held_iterate(0, **channel), np.random.default_rng(0)
+    iterate, rng = paper_iterate(0, **channel), np.random.default_rng(0)
     for antenna, terms, here, signals in every_antenna(iterate):
         z, tightest = expand(terms, antenna.number, here, signals), 0
         for reach in (1e-5, 1e-3, 1e-2, 1e-1, 1):
@@ -132,7 +132,7 @@ def test_phase_bounds_hold_over_the_whole_region(channel):
         assert 0.002 < tightest <= 1
 
 
-def held_step_as_a_cone_program(problem, unit_m):
+def position_step_as_a_cone_program(problem, unit_m):
     """The paper's problem with its slack variables, stated afresh for cvxpy: (objective, limits)."""
     z, move, gain = problem.z, cp.Variable(2), 0
     normals = np.column_stack([problem.normals.real, problem.normals.imag])
@@ -158,17 +158,17 @@ def held_step_as_a_cone_program(problem, unit_m):
     [({}, 0), ({"channel": "multipath"}, 1), ({"region_size_m": 0.16, "bs_noise_dbm": -80}, 0.9999)],
     ids=["free", "floors bind", "cuts bind"],
 )
-def test_the_held_step_solves_the_papers_cone_program_and_is_a_lower_bound(values, floor_share):
-    iterate = held_iterate(2, **values)
+def test_the_position_step_solves_the_papers_cone_program_and_is_a_lower_bound(values, floor_share):
+    iterate = paper_iterate(2, **values)
     scenario, min_sinrs = iterate.scenario, floor_share * np.expm1(iterate.rates)
     for antenna, terms, here, signals in every_antenna(iterate):
         if antenna.number != 1:
             continue
         points, spacing_m = iterate.x[antenna.array].view(complex), spacing_m_of(scenario, antenna.block)
         cuts = spacing_cuts(points, 1, scenario.region_size_m, spacing_m)
-        problem = HeldProblem(expand(terms, 1, here, signals), min_sinrs, *cuts)
+        problem = MoveProblem(expand(terms, 1, here, signals), min_sinrs, *cuts)
         found = best_move(problem)
-        gain, limits = held_step_as_a_cone_program(problem, 1e-3)
+        gain, limits = position_step_as_a_cone_program(problem, 1e-3)
         best = cp.Problem(cp.Maximize(gain), limits).solve(cp.CLARABEL)
         slacks = np.zeros(3 + len(cuts[0]))
         reached = lagrangian(problem, found, 1e-3, 0 * slacks, 1.0, slacks).value
@@ -202,9 +202,9 @@ def joint_step_as_a_cone_program(iterate, price):
 
 @pytest.mark.parametrize(("price", "floor_share"), [(1, 0), (300, 0), (300, 0.8)])
 def test_the_joint_step_solves_the_papers_cone_program_and_is_a_lower_bound(price, floor_share):
-    iterate = held_iterate(3)
+    iterate = paper_iterate(3)
     iterate.restart(iterate.with_powers(iterate.power_w() * [1, 0.5, 0.3]))
-    iterate.hold_combiners()
+    iterate.fix_combiners()
     iterate.min_sinrs = floor_share * np.expm1(iterate.rates)
     step = JointStep(iterate)
     y, gain = step.solve(price)
@@ -272,7 +272,7 @@ def test_neighbours_without_a_cut_are_out_of_reach():
 
 
 def test_whatever_the_cuts_allow_keeps_the_spacing():
-    iterate, rng = held_iterate(0, region_size_m=0.25), np.random.default_rng(0)
+    iterate, rng = paper_iterate(0, region_size_m=0.25), np.random.default_rng(0)
     array = [antenna for antenna in antennas(iterate) if antenna.block == "bs_antennas_m"]
     for moving in (array[:1], array):
         cuts, allowed = cut_values(iterate.scenario, iterate.x, moving, np.ones(len(moving))), 0

@@ -1,7 +1,7 @@
 """The convex problem of `paper`'s position step, and its solver.
 
 Divide user k's signal, its interference plus noise and its SINR by their present values. With the
-bounds s_k(Δ) and υ_k(Δ) of `phase_bounds` on the first two, the paper's split τυ ≤ ((τ + υ)/2)² ≤ s
+bounds s_k(Δ) and υ_k(Δ) of the module `bounds` on the first two, the paper's split τυ ≤ ((τ + υ)/2)² ≤ s
 allows the SINR τ_k = 2 √s_k - υ_k, which is concave. With q = γ / (1 + γ), the step is
 
     maximise Σ_k ln(1 - q_k + q_k τ_k(Δ))   subject to   τ_k(Δ) ≥ its floor,  normal · Δ ≤ room.
@@ -16,8 +16,18 @@ from typing import NamedTuple
 import numpy as np
 
 from classical.alternating.convex import FLOOR_SURPLUS
-from classical.alternating.jets import Jet, add, chain, dot, length, newton_step, quadric, root, square
-from classical.alternating.phase_bounds import Expansion
+from classical.alternating.fixed_combiners.bounds import Expansion
+from classical.alternating.fixed_combiners.jets import (
+    Jet,
+    add,
+    chain,
+    dot,
+    length,
+    newton_step,
+    quadric,
+    root,
+    square,
+)
 from farenv.kernel.compiling import compiled, inner
 from farenv.model.arrays import Array
 
@@ -27,7 +37,7 @@ _VIOLATION = 1e-9
 _LEAST_GAIN = 1e-14
 
 
-class HeldProblem(NamedTuple):
+class MoveProblem(NamedTuple):
     """The step of one antenna."""
 
     z: Expansion
@@ -75,7 +85,7 @@ def _penalty(slack: Jet, multiplier: float, stiffness: float) -> Jet:
 
 @compiled
 def lagrangian(
-    problem: HeldProblem, move_m: complex, unit_m: float, multipliers: Array, stiffness: float, slacks: Array
+    problem: MoveProblem, move_m: complex, unit_m: float, multipliers: Array, stiffness: float, slacks: Array
 ) -> Jet:
     """The objective with its penalties; NaN outside its domain. It writes `slacks` [K + cuts]."""
     total, users = quadric(0.0, 0j, 0.0, move_m), len(problem.min_sinrs)
@@ -97,7 +107,7 @@ def lagrangian(
 
 
 @compiled
-def best_move(problem: HeldProblem) -> complex:
+def best_move(problem: MoveProblem) -> complex:
     """The optimal Δ in m."""
     count = len(problem.min_sinrs) + len(problem.room_m)
     multipliers, slacks, stiffness, move_m = np.zeros(count), np.zeros(count), 100.0, 0j

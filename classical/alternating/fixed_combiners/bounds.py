@@ -1,4 +1,4 @@
-"""Global bounds on the combined signals z = Ω^H H0 Θ X as one antenna moves by Δ, with Ω held.
+"""Global bounds on the combined signals z = Ω^H H0 Θ X as one antenna moves by Δ, with Ω fixed.
 
 X holds each user's received vector and then σu I for the relay's noise. On any channel of paths,
 every entry has the form z(Δ) = c_0 + Σ_j c_j exp(jφ_j(Δ)), where φ_j is the phase of a plane wave
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from classical.alternating.jets import dot, length
+from classical.alternating.fixed_combiners.jets import dot, length
 from farenv.kernel.compiling import compiled, inner
 from farenv.model.arrays import Array
 

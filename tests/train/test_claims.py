@@ -6,6 +6,7 @@ import pytest
 import farenv
 from train.methods import Settings, find_methods
 from train.paper.claims import CLAIMS, claim_rows
+from train.paper.data import Results
 from train.paper.experiments import Part, nominal_snr_db
 from train.paper.headline import headline_rows
 from train.paper.scope import Scope
@@ -127,6 +128,14 @@ def test_each_claim_goes_either_way_under_each_optimiser(plans, paper_is_right):
     assert verdicts(studies, "paper") == {number: {expected[0]} for number in CLAIMS}
     no_rounds = {number: {UNKNOWN} for number in "123"}
     assert verdicts(studies, "fast") == {number: {expected[1]} for number in CLAIMS} | no_rounds
+
+
+@pytest.mark.parametrize(("counts", "verdict"), [((3, 2, 1), HOLDS), ((1, 2, 1), FAILS), ((3, 2, 3), FAILS)])
+def test_too_few_rounds_refute_the_stated_counts_as_too_many_do(plans, counts, verdict):
+    studies = planted(plans, as_the_paper_says, as_the_paper_says)
+    for point, rounds in zip(studies[Part("convergence", "thermal-bs")].points, counts, strict=False):
+        point.outcomes["paper"].history_mbit_per_j[:] = [list(range(1, rounds + 2))] * 6
+    assert CLAIMS["2"].check(Results(studies, "thermal-bs", by_paper=True)).verdict == verdict
 
 
 def test_runs_that_were_cut_off_or_failed_decide_nothing(plans):

@@ -78,11 +78,20 @@ class Designs(Batch):
         return plot_design(design, None if scenario is None else load_scenario(scenario))
 
     def timed(self, began: float) -> "Designs":
-        """A copy that shares out the time since `began`, a value of `time.perf_counter`."""
+        """A copy whose `seconds` share out the time that the batch took.
+
+        Args:
+            began: The value of `time.perf_counter()` when work on the batch began.
+        """
         return replace(self, seconds=np.full(len(self), (time.perf_counter() - began) / len(self)))
 
     def check(self, scenario: ScenarioLike, count: int) -> None:
-        """Raise InputError unless these are `count` finite designs of the scenario's sizes."""
+        """Raise InputError unless these designs are finite and of the right shapes. `score` judges limits.
+
+        Args:
+            scenario: Gives K, Mu, Mb and N.
+            count: D, the number of draws that they are for.
+        """
         scenario = load_scenario(scenario)
         describe_relay(scenario, self.relay)
         if len(self) != count:

@@ -82,7 +82,11 @@ class Draws(Batch):
         )
 
     def check(self, scenario: ScenarioLike) -> None:
-        """Raise InputError unless these draws can occur in `scenario`."""
+        """Raise InputError unless these draws can occur in a scenario.
+
+        Args:
+            scenario: Gives the shapes, and the side of the wall on which users must stand.
+        """
         scenario = load_scenario(scenario)
         if len(self) == 0:
             raise InputError("there are no draws")
@@ -107,7 +111,11 @@ class Draws(Batch):
         return digest.hexdigest()
 
     def generator(self, seed: int) -> np.random.Generator:
-        """Random numbers that depend on `seed` and on these values, not on their place in a batch."""
+        """Random numbers that depend on these draws' values, and not on their place in a batch.
+
+        Args:
+            seed: 0 to 2³² - 1. Another seed gives other numbers for the same draws.
+        """
         return np.random.default_rng([check_seed(seed), int(self.fingerprint()[:16], 16)])
 
 

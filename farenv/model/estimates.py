@@ -89,6 +89,12 @@ def on_estimates(solver: Solver) -> Solver:
     positions and powers stay, and the combiners become MMSE on the true channel. Without errors
     nothing changes, so decorated solvers may call each other. A starting design among the arguments
     loses what was fitted to the true channel, and a result other than `Designs` passes as it is.
+
+    Args:
+        solver: A function whose first two parameters are `scenario` and `draws`.
+
+    Returns:
+        A function with the same parameters, to be called with the true draws.
     """
 
     @functools.wraps(solver)

@@ -68,6 +68,7 @@ plugins:
             docstring_options: { warn_missing_types: false }
             filters: ["!^_"]
             heading_level: 3
+            inherited_members: true
             members_order: source
             merge_init_into_class: true
             separate_signature: true

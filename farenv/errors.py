@@ -37,7 +37,8 @@ def plain_scalar(value: Any) -> Any:
 def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float, refused unless it is a finite number in [low, high]."""
     number = plain_scalar(value)
-    if isinstance(number, bool) or not isinstance(number, Real) or not abs(number) < sys.float_info.max:
+    is_real = isinstance(number, Real) and not isinstance(number, bool)
+    if not (is_real and abs(number) < sys.float_info.max):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if not low <= float(number) <= high:
         raise InputError(f"{name} must be between {low:g} and {high:g}, not {float(number):g}")

@@ -2,10 +2,10 @@ import csv
 import json
 import time
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 import pytest
-import torch
 from filelock import FileLock
 from stable_baselines3 import SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -204,7 +204,7 @@ def test_tensorboard_and_the_run_folder(tmp_path):
     assert learned.PluginTagToContent("custom_scalars")
     stored = json.loads((tmp_path / "config.json").read_text())
     assert stored["config"]["learning_rate"] > 0 and stored["scenario"]["num_users"] == 2
-    assert stored["versions"]["torch"] == torch.__version__
+    assert stored["versions"]["torch"] == version("torch")
 
 
 def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, monkeypatch):
@@ -273,6 +273,10 @@ def test_a_policy_records_the_stages_up_to_its_own_checkpoint(tmp_path, monkeypa
     train.resume(tmp_path, steps=96, jobs=1)
     assert agents.load_policy(tmp_path).describe() == made.format(96)
     assert column(tmp_path, "step")[-1] == 96 + 2 * 512 * 4
+    with pytest.raises(farenv.InputError, match="already trained 2 generations, more than 1"):
+        train.resume(tmp_path, evolve=1)
+    train.resume(tmp_path, evolve=3, jobs=1)
+    assert agents.load_policy(tmp_path).record.generations == 3
 
 
 def test_slow_levels_wait_for_the_end_of_training_and_then_span_the_curve(tmp_path, monkeypatch):

@@ -17,7 +17,9 @@ def register(commands: Any) -> None:
     parser.add_argument("algorithm", choices=("ppo", "sac"))
     parser.add_argument("--out", metavar="RUN", help="a new folder (default: runs/ALGORITHM-N)")
     parser.add_argument(
-        "--resume", metavar="RUN", help="carry a run on; only --steps, --device and --jobs may change"
+        "--resume",
+        metavar="RUN",
+        help="carry a run on; only --steps, --evolve, --device and --jobs may change",
     )
     parser.add_argument(
         "--seeds", type=count, nargs="+", help="train one run for each seed, and report the spread"
@@ -73,7 +75,7 @@ def train(args: argparse.Namespace) -> None:
         )
     else:
         others = [name for name in ("scenario", "set", "out", "seeds", "draws") if getattr(args, name)]
-        for name in [*others, *(given.keys() - {"steps", "device"})]:
+        for name in [*others, *(given.keys() - {"steps", "evolve", "device"})]:
             raise InputError(
                 f"--{name.replace('_', '-')} cannot change on --resume: the run keeps its settings"
             )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 from joblib import Parallel, delayed
@@ -98,6 +99,7 @@ def resume(
     device: str | None = None,
     jobs: int | None = None,
     algorithm: str | None = None,
+    evolve: int | None = None,
 ) -> Run:
     """Carry a run on from its last checkpoint.
 
@@ -107,6 +109,7 @@ def resume(
         device: Another torch device.
         jobs: Cores to use; by default all.
         algorithm: If given, the run must be one of it.
+        evolve: A new total of generations of evolution, likewise.
 
     Returns:
         The run's folder and its comparison.
@@ -118,15 +121,19 @@ def resume(
         raise InputError(
             f"{folder} is a {config.algorithm} run; resume it with `farenv train {config.algorithm}`"
         )
-    config = replace(config, steps=config.steps if steps is None else steps, device=device or config.device)
+    changes: dict[str, Any] = {"steps": steps, "evolve": evolve, "device": device}
+    config = resolve(replace(config, **{k: v for k, v in changes.items() if v is not None}), request.draws)
     checked_device(config.device)
-    config = resolve(config, request.draws)
     for place, member in request.members(folder).items():
-        curve = stored_curve(member, place)
-        if curve and (trained := learned_steps(member, curve[-1])) > (config.steps or 0):
-            raise InputError(
-                f"{place} has already trained {trained:,} steps, more than {steps:,}; nothing was changed"
-            )
+        for row in stored_curve(member, place)[-1:]:
+            for what, done, total, asked in (
+                ("steps", learned_steps(member, row), config.steps or 0, steps),
+                ("generations", int(row["generations"]), config.evolve, evolve),
+            ):
+                if done > total:
+                    raise InputError(
+                        f"{place} has already trained {done:,} {what}, more than {asked:,}; nothing was changed"
+                    )
     return _carry_out(replace(request, config=config), folder, count_jobs(jobs))
 
 

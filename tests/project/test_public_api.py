@@ -14,6 +14,7 @@ from train.cli import build_parser
 from train.methods import METHODS
 
 RELEASED = ROOT / "tests" / "data" / "api.txt"
+PACKAGES = ("farenv", "classical", "agents", "train")
 # Public classes that users receive and do not import.
 RETURNED = [
     "agents.policies.policy.Policy",
@@ -22,6 +23,9 @@ RETURNED = [
     "classical.alternating.power_control.PowerControl",
     "farenv.env.single.FluidRelayEnv",
     "farenv.env.vector.FluidRelayVectorEnv",
+    "farenv.env.single.FluidRelayV1Env",
+    "farenv.env.tracking.envs.FluidRelayTrackingEnv",
+    "farenv.env.tracking.envs.FluidRelayTrackingVectorEnv",
 ]
 
 
@@ -52,7 +56,8 @@ def describe(name, thing):
             f"{name}.{field.name}"
             for field in (dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ())
         )
-        for member, value in vars(thing).items():
+        bases = [base for base in thing.__mro__[::-1] if base.__module__.split(".")[0] in PACKAGES]
+        for member, value in {k: v for base in bases for k, v in vars(base).items()}.items():
             if not member.startswith("_") and inspect.isfunction(value):
                 yield from parameters(f"{name}.{member}", value)
             elif not member.startswith("_") and isinstance(value, property):
@@ -60,7 +65,7 @@ def describe(name, thing):
 
 
 def public_surface():
-    for package in map(importlib.import_module, ("farenv", "classical", "agents", "train")):
+    for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             yield from describe(f"{package.__name__}.{name}", getattr(package, name))
     for module, _, name in (path.rpartition(".") for path in RETURNED):

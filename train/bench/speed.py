@@ -42,11 +42,18 @@ def measure_env(request: Request) -> Measured:
     """Steps a second on one core: the median of five interleaved runs."""
     plain: dict[str, Any] = {"observation": "channel", "combiner": "mmse"}
     cases = {
-        "batched, default options": (gymnasium.make_vec("FluidRelay-v0", 256), 330),
-        "batched, multipath": (gymnasium.make_vec("FluidRelay-v0", 256, scenario="multipath"), 330),
-        "batched, channel and mmse": (gymnasium.make_vec("FluidRelay-v0", 256, **plain), 330),
+        "batched v0": (gymnasium.make_vec("FluidRelay-v0", 256), 330),
+        "batched v0, multipath": (gymnasium.make_vec("FluidRelay-v0", 256, scenario="multipath"), 330),
+        "batched v1": (gymnasium.make_vec("FluidRelay-v1", 256), 330),
+        "batched v1, tight-rate": (gymnasium.make_vec("FluidRelay-v1", 256, scenario="tight-rate"), 66),
+        "batched tracking": (gymnasium.make_vec("FluidRelayTracking-v0", 256), 260),
+        "batched tracking, channel": (
+            gymnasium.make_vec("FluidRelayTracking-v0", 256, observation="channel"),
+            260,
+        ),
+        "batched v0, channel and mmse": (gymnasium.make_vec("FluidRelay-v0", 256, **plain), 330),
         "batched numpy, channel and mmse": (NumpyEnv(256), 66),
-        "single, default options": (gymnasium.make("FluidRelay-v0"), 6400),
+        "single v0": (gymnasium.make("FluidRelay-v0"), 6400),
         "Pendulum-v1": (gymnasium.make("Pendulum-v1"), 6400),
     }
     runs = [[steps_per_second(*case) for case in cases.values()] for _ in range(1 if request.quick else 5)]

@@ -44,6 +44,12 @@ class Recipe:
         batch_size = min(self.batch_size, max(_LEAST_BATCH, self.batch_size * envs // self.envs))
         return replace(self, steps=steps, envs=envs, batch_size=batch_size)
 
+    def for_noisy_rewards(self) -> "Recipe":
+        """The recipe with small, clipped updates. With estimation errors, larger ones make PPO diverge."""
+        return replace(
+            self, clip_range=min(self.clip_range, 0.2), learning_rate=min(self.learning_rate, 2e-3)
+        )
+
 
 _PPO = Recipe(
     steps=2_500_000, envs=512, batch_size=1024, epochs=1, learning_rate=4e-3, gamma=1.0, entropy_weight=0.0

@@ -62,4 +62,4 @@ class MomentumActor(TokenNetwork):
 
     def evolved(self, tokens: Tokens) -> list[tuple[Head, float]]:
         """The output layers, each with the spread of its perturbations."""
-        return [(self.points.head, 0.15), (self.powers.head, 0.2)]
+        return [(self.points.head, 0.22), (self.powers.head, 0.2)]

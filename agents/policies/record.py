@@ -21,7 +21,7 @@ class TrainingRecord:
 
     Attributes:
         cloned_from: The teacher of its warm start, if it had one.
-        demonstrations: The episodes of that teacher.
+        demonstrations: The episodes of that teacher; 0 if the first weights were set to act as it does.
         model_episodes: Episodes of gradient ascent through the model of the environment.
         steps: Environment steps of PPO or SAC.
         generations: Of evolution strategies.
@@ -50,8 +50,9 @@ class TrainingRecord:
 
     def describe(self, algorithm: str) -> str:
         """One line, such as "cloned from sca (64 episodes), then 442,368 steps of PPO"."""
+        cloned = f"cloned from {self.cloned_from} ({self.demonstrations:,} episodes)"
         stages = [
-            self.cloned_from and f"cloned from {self.cloned_from} ({self.demonstrations:,} episodes)",
+            self.cloned_from and (cloned if self.demonstrations else f"begun as {self.cloned_from}"),
             self.model_episodes and f"{self.model_episodes:,} episodes of gradient ascent through the model",
             self.steps and f"{self.steps:,} steps of {algorithm.upper()}",
             self.generations and f"{self.generations:,} generations of evolution strategies",

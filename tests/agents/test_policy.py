@@ -1,7 +1,9 @@
+import json
 import pickle
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -10,35 +12,100 @@ import torch
 from stable_baselines3 import PPO
 
 import agents
+import classical
 import farenv
 from agents.learning import demonstrations
 from agents.policies.policy import SHIPPED_POLICY
+from agents.policies.record import TrainingRecord
 from agents.policies.tensor_files import read_tensors, write_tensors
 from farenv.env.options import EnvOptions
+from farenv.files.documents import header
 from tests.cases import REFERENCE, sized
 
 
-@pytest.mark.parametrize(
-    ("method", "name", "share"),
-    [
-        ("gradient", "default", 0.91),
-        ("gradient", "tight-rate", 0.6),
-        ("policy", "default", 0.92),
-        ("policy", "high-power", 0.85),
-        ("policy", "crowded", 0.85),
-        ("policy", "tight-rate", 0.6),
-    ],
-)
+SOLVERS = {"gradient": agents.solve_gradient, "policy": agents.load_policy().solve}
+# Mean EE in Mbit/J on the first 256 test draws. Rounding alone can send an episode to another optimum, so
+# the least accepted lies 0.4% to 2% below what is measured.
+LEAST_EE = {
+    "default": (farenv.Scenario(), {"gradient": 44.7, "policy": 44.6}),
+    "multipath": (farenv.load_scenario("multipath"), {"gradient": 46.6, "policy": 46.4}),
+    "crowded": (farenv.load_scenario("crowded"), {"gradient": 36.2, "policy": 36.2}),
+    "tight-rate": (farenv.load_scenario("tight-rate"), {"gradient": 20.8, "policy": 21.1}),
+    "five users": (farenv.Scenario(num_users=5, min_rate_bps=18e6), {"gradient": 23.7, "policy": 23.9}),
+}
+
+
+def scores_of(solve, scenario, count=256):
+    draws = farenv.sample_draws(scenario, count)
+    return farenv.score(scenario, draws, solve(scenario, draws))
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.parametrize("name", LEAST_EE)
+def test_mean_ee_and_feasibility_on_unseen_draws(method, name):
+    scenario, least = LEAST_EE[name]
+    scores = scores_of(SOLVERS[method], scenario)
+    assert scores.counted_ee_mbit_per_j.mean() >= least[method] and scores.feasible.mean() >= 0.99
+
+
+@pytest.mark.parametrize("damaged", ["points.first", "points.second", "points.head", "context.0"])
+def test_that_level_would_notice_damage_to_one_layer(damaged):
+    policy, (scenario, least) = agents.load_policy(), LEAST_EE["default"]
+    name = f"network.{damaged}.weight"
+    broken = replace(policy, weights=policy.weights | {name: np.roll(policy.weights[name], 1, axis=1)})
+    assert scores_of(broken.solve, scenario).counted_ee_mbit_per_j.mean() < least["policy"]
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.parametrize(("name", "share"), [("default", 0.91), ("high-power", 0.94), ("multipath", 0.87)])
 def test_share_of_the_best_known(method, name, share):
     scenario, draws = farenv.load_draws(REFERENCE / f"{name}.draws.json")
     best = farenv.score(
         scenario, draws, farenv.load_designs(REFERENCE / f"{name}.best.json", scenario, draws)
     )
-    designs = (agents.solve_gradient if method == "gradient" else agents.load_policy())(scenario, draws)
+    designs = SOLVERS[method](scenario, draws)
     ee = farenv.score(scenario, draws, designs).counted_ee_mbit_per_j
     assert np.mean(ee / best.ee_mbit_per_j) >= share
     np.testing.assert_allclose(ee, np.max(designs.history_mbit_per_j, axis=1), rtol=1e-6)
     assert np.shape(designs.history_mbit_per_j) == (len(draws), 33)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        farenv.Scenario(max_power_dbm=55),
+        farenv.Scenario(bs_power_dbm=10, relay_power_dbm=0, max_power_dbm=23),
+        sized(1, 2, 2, 2, max_power_dbm=60, bs_power_dbm=-3, relay_power_dbm=-3, bs_noise_dbm=-174),
+        sized(3, 8, 5, 3, max_power_dbm=-10, bs_power_dbm=45, bs_noise_dbm=-90),
+    ],
+    ids=repr,
+)
+def test_no_scale_of_power_or_noise_makes_them_collapse(scenario):
+    level = scores_of(
+        partial(classical.solve_fast, effort="low", jobs=1), scenario, 32
+    ).counted_ee_mbit_per_j.mean()
+    for solve in SOLVERS.values():
+        assert scores_of(solve, scenario, 32).counted_ee_mbit_per_j.mean() >= 0.88 * level
+
+
+def test_a_policy_says_once_where_it_leaves_its_training(caplog):
+    policy, scenario = (
+        agents.load_policy(),
+        sized(9, 2, 2, 2, min_rate_bps=0, max_power_dbm=61, region_size_m=0.6),
+    )
+    assert policy.caveat("tight-rate") is None and policy.caveat("multipath") is None
+    for _ in range(2):
+        policy(scenario, farenv.sample_draws(scenario, 1))
+    [line] = caplog.messages
+    for remark in (
+        "num_users=9 (trained from 1 to 8)",
+        "max_power_dbm=61",
+        "region_size_m=0.6 (trained at 0.9)",
+    ):
+        assert remark in line
+    narrow = replace(policy, record=TrainingRecord(steps=64))
+    assert "channel=multipath (trained at paper)" in narrow.caveat("multipath")
+    assert narrow.describe() == "64 steps of PPO from scratch"
 
 
 def test_the_shipped_policy_is_small_and_improves_sizes_beyond_its_training():
@@ -59,9 +126,7 @@ def test_loading_never_unpickles(monkeypatch, tmp_path):
     for module, name in ((pickle, "load"), (pickle, "loads"), (pickle, "Unpickler"), (torch, "load")):
         monkeypatch.setattr(module, name, refuse)
     policy = agents.load_policy()
-    assert policy.actor(farenv.Scenario(), combiner="whitened")(
-        gymnasium.make("FluidRelay-v0").reset()[0]
-    ).shape == (72,)
+    assert policy.actor("default")(gymnasium.make("FluidRelay-v1").reset()[0]).shape == (40,)
     policy.export(tmp_path / "model.zip")
     with pytest.raises(farenv.InputError, match="does not load pickled"):
         agents.load_policy(tmp_path / "model.zip")
@@ -78,10 +143,15 @@ def test_a_new_process_gives_the_same_ee():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == str(here.tolist())
 
 
-def test_an_exported_model_acts_alike_and_learns_on(tmp_path):
-    policy, env = agents.load_policy(), gymnasium.make("FluidRelay-v0", combiner="mmse")
-    policy.export(tmp_path / "model.zip")
-    model, observation = PPO.load(tmp_path / "model.zip", env), env.reset(seed=0)[0]
+def test_an_exported_model_names_its_environment_acts_alike_and_learns_on(cli, tmp_path):
+    policy, path = agents.load_policy(), tmp_path / "model.zip"
+    code, out, _ = cli("export", "policy", "--out", path)
+    note = PPO.load(path).farenv
+    assert code == 0 and "gymnasium.make('farenv:FluidRelay-v1'" in out and note["made"] == policy.describe()
+    env = gymnasium.make(note["id"], scenario=note["scenario"], **note["options"])
+    scores, same = (scores_of(each, policy.scenario, 2) for each in (policy, agents.as_policy(path)))
+    np.testing.assert_array_equal(scores.ee_mbit_per_j, same.ee_mbit_per_j)
+    model, observation = PPO.load(path, env), env.reset(seed=0)[0]
     before = model.predict(observation, deterministic=True)[0]
     np.testing.assert_allclose(before, policy.actor(farenv.Scenario())(observation), atol=1e-6)
     model.learn(32)
@@ -101,6 +171,27 @@ def test_damaged_or_unfit_policies_are_explained(tmp_path):
         replace(policy, network="mlp").check(farenv.load_scenario("crowded"))
     with pytest.raises(farenv.InputError, match="trained with control='step'"):
         policy.actor(farenv.Scenario(), control="absolute")
+    with pytest.raises(farenv.InputError, match=r"it plays gymnasium.make\('farenv:FluidRelay-v1'"):
+        policy.actor("default")(np.zeros(391))
+
+
+def test_a_checkpoint_may_be_larger_than_any_document(tmp_path):
+    size, text = 2**31 + 8, json.dumps(header("checkpoint") | {"curve": []}).encode()
+    entries = {
+        "description.json": {"dtype": "U8", "shape": [len(text)], "data_offsets": [0, len(text)]},
+        "best/weight": {"dtype": "U8", "shape": [1], "data_offsets": [len(text), len(text) + 1]},
+        "model/replay": {
+            "dtype": "U8",
+            "shape": [size],
+            "data_offsets": [len(text) + 1, len(text) + 1 + size],
+        },
+    }
+    table = json.dumps(entries).encode()
+    with (tmp_path / "large").open("wb") as file:  # sparse, so that it takes no room
+        file.write(len(table).to_bytes(8, "little") + table + text + b"\7")
+        file.truncate(file.tell() + size)
+    description, arrays = read_tensors(tmp_path / "large", "checkpoint", prefix="best")
+    assert description["curve"] == [] and arrays["best/weight"].tolist() == [7]
 
 
 @pytest.mark.parametrize("teacher", ["sca", "fast", "gradient"])

@@ -368,3 +368,5 @@ def test_a_short_run_takes_fewer_copies_and_keeps_its_number_of_rollouts():
         resolve(train.TrainConfig(steps=steps), RunDraws(SMALL, 0)) for steps in (np.int64(40_000), None)
     )
     assert (short.envs, short.steps) == (32, 40_960) and usual.envs > 32 and type(short.steps) is int
+    noisy = resolve(train.TrainConfig(), RunDraws(SMALL.replace(csi_gain_error=0.1), 0))
+    assert noisy.clip_range < usual.clip_range and noisy.learning_rate < usual.learning_rate

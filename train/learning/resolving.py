@@ -70,7 +70,10 @@ def resolve(config: TrainConfig, draws: RunDraws) -> TrainConfig:
     options = env_options(config, task)
     _check_combination(config, task, draws)
     horizon = task.horizon(scenario, options)
-    config = _with_recipe(config, task.recipe(config.algorithm, str(config.policy), options), task, horizon)
+    tuned = task.recipe(config.algorithm, str(config.policy), options)
+    config = _with_recipe(
+        config, tuned.for_noisy_rewards() if scenario.has_csi_errors else tuned, task, horizon
+    )
     _check_numbers(config, scenario, horizon, task.layout(task.largest(scenario), options).observation_size)
     others = [
         config.benchmark,

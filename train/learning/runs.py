@@ -131,9 +131,8 @@ def resume(
                 ("generations", int(row["generations"]), config.evolve, evolve),
             ):
                 if done > total:
-                    raise InputError(
-                        f"{place} has already trained {done:,} {what}, more than {asked:,}; nothing was changed"
-                    )
+                    cause = f"{place} has already trained {done:,} {what}, more than {asked:,}"
+                    raise InputError(f"{cause}; nothing was changed")
     return _carry_out(replace(request, config=config), folder, count_jobs(jobs))
 
 

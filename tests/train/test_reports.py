@@ -66,6 +66,22 @@ def test_a_loose_bound_is_named(changes, loose):
     assert ("bound is loose" in str(study_of(SMALL.replace(**changes), a=outcome(BASE)))) == loose
 
 
+def test_the_notes_of_a_sweep_say_each_thing_once():
+    points = [
+        replace(
+            study_of(
+                a=outcome(BASE, caveat=f"is new to {users} users"), b=outcome(BASE + NOISE + (users > 2))
+            ).points[0],
+            values={"num_users": users},
+        )
+        for users in (1, 2, 3)
+    ]
+    assert Study(["a", "b"], points, {}).table().notes[1:] == (
+        "Cannot be told apart on these draws: a and b (at num_users=1, 2).",
+        "a: is new to 1 users; this or the like at 3 of 3 points.",
+    )
+
+
 def test_users_text_stays_text(tmp_path):
     name = '=1+1 <b>$a_{&%$"'
     study = train.compare(

@@ -114,20 +114,34 @@ def pair_rows(methods: list[str], points: list[Point]) -> list[Row]:
 
 def _with_places(remarks: list[tuple[str, Point]], points: list[Point]) -> list[str]:
     """Each remark once, and the points at which it holds unless it holds at all."""
-    places: dict[str, list[str]] = {}
+    places: dict[str, list[dict[str, Any]]] = {}
     for remark, point in remarks:
-        places.setdefault(remark, []).append(place_text(point.values))
+        places.setdefault(remark, []).append(point.values)
 
-    def where(found: list[str]) -> str:
+    def where(found: list[dict[str, Any]]) -> str:
         if len(found) == len(points):
             return ""
-        return (
-            f" (at {' and '.join(found)})"
-            if len(found) <= 3
-            else f" (at {len(found)} of {len(points)} points)"
-        )
+        if len(found) > 3:
+            return f" (at {len(found)} of {len(points)} points)"
+        if len(found[0]) > 1:
+            return f" (at {' and '.join(map(place_text, found))})"
+        [key] = found[0]
+        return f" (at {key}={', '.join(value_text(values[key]) for values in found)})"
 
     return [remark + where(found) for remark, found in places.items()]
+
+
+def _caveats(points: list[Point]) -> Iterator[str]:
+    """A method's caveat once: in a sweep its numbers change from point to point."""
+    found: dict[str, list[str]] = {}
+    for _, name, outcome in _outcomes(points):
+        if outcome.caveat and not outcome.group:
+            found.setdefault(name, []).append(outcome.caveat.rstrip("."))
+    for name, texts in found.items():
+        same = texts == texts[:1] * len(points)
+        yield f"{name}: {texts[0]}" + (
+            "." if same else f"; this or the like at {len(texts)} of {len(points)} points."
+        )
 
 
 def _notes(methods: list[str], points: list[Point], columns: list[str]) -> list[str]:
@@ -138,19 +152,18 @@ def _notes(methods: list[str], points: list[Point], columns: list[str]) -> list[
             remarks.append(
                 (f'The bound is loose ({reason}): "of bound" is no distance from the optimum', point)
             )
-        if point.scenario.has_csi_errors:
-            remarks.append(("Methods see an estimate, and are scored on the true channel", point))
     for point, name, outcome in _outcomes(points):
         seeds = len(np.atleast_2d(outcome.sample))
         said = [
             seeds > 1 and f"the mean of {seeds} seeds, with intervals that cover seeds as well as draws",
             not outcome.group and outcome.description,
-            not outcome.group and outcome.caveat,
             outcome.solver_failures
             and f"a solver failed in {outcome.solver_failures} draw(s); the last good design counts",
         ]
         remarks += [(f"{name}: {text.rstrip('.')}", point) for text in said if isinstance(text, str) and text]
-    notes = [f"{note}." for note in _with_places(remarks, points)]
+    notes = [f"{note}." for note in _with_places(remarks, points)] + list(_caveats(points))
+    if any(point.scenario.has_csi_errors for point in points):
+        notes.append("Methods see an estimate, and are scored on the true channel.")
     ties = [
         (f"{first} and {second}", point)
         for point in points

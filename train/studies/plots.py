@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from farenv.model.arrays import Array
 from train.studies.points import Outcome, Point
@@ -115,7 +115,7 @@ def sweep_figure(panels: dict[str, list[Curve]], x_label: str, share: str = "fea
         else:
             highest = max(bottom.get_ylim()[1], 0.01)
             bottom.set_ylim(-0.07 * highest, 1.05 * highest)
-        bottom.yaxis.set_major_formatter(PercentFormatter(1))
+        bottom.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
         _scale_abscissa(bottom, [x for curve in curves for x in curve.xs])
     figure.align_ylabels()
     add_legend(figure, 6)

@@ -29,10 +29,9 @@ METHODS = ("fast-low", "gradient", "policy", "gradient@rollouts=16", "policy@rol
 PPO = train.TrainConfig("ppo", benchmark="gradient", compare=False)
 RUNS = {
     **{f"ppo-{seed}": (replace(PPO, seed=seed), "default") for seed in range(3)},
-    "ppo-multipath": (PPO, "multipath"),
     "ppo-short": (replace(PPO, steps=40_000), "default"),
     "sac": (replace(PPO, algorithm="sac"), "default"),
-    "ppo-from-sca": (replace(PPO, warm_start="sca"), "default"),
+    "ppo-from-sca": (replace(PPO, warm_start="sca", steps=200_000), "default"),
     "paths": (replace(PPO, observation="paths"), "default"),
     "paths-multipath": (replace(PPO, observation="paths"), "multipath"),
     "mlp-channel": (replace(PPO, observation="channel", steps=1_000_000), "default"),

@@ -60,14 +60,16 @@ _SAC = Recipe(
 )
 # The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
 _PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0)
+# Its noise is tied to the step size, so an entropy bonus would keep the last steps too long.
+_SAC_V1 = replace(_SAC, steps=250_000, envs=128, gamma=0.9, entropy_weight=0.0)
 # By algorithm, and by the structured network's observation in FluidRelay-v1, or else the kind of network.
 RECIPES = {
     ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
-    ("ppo", "paths"): replace(_PPO_V1, steps=1_000_000),
+    ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
     ("ppo", "structured"): _PPO,
     ("ppo", "mlp"): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
-    ("sac", "guided"): _SAC,
-    ("sac", "paths"): _SAC,
+    ("sac", "guided"): _SAC_V1,
+    ("sac", "paths"): _SAC_V1,
     ("sac", "structured"): _SAC,
     ("sac", "mlp"): replace(_SAC, epochs=2, learning_rate=5e-4, gamma=0.5, entropy_weight=2e-3),
 }

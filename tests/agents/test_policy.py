@@ -22,7 +22,6 @@ from farenv.env.options import EnvOptions
 from farenv.files.documents import header
 from tests.cases import REFERENCE, sized
 
-
 SOLVERS = {"gradient": agents.solve_gradient, "policy": agents.load_policy().solve}
 # Mean EE in Mbit/J on the first 256 test draws. Rounding alone can send an episode to another optimum, so
 # the least accepted lies 0.4% to 2% below what is measured.

@@ -24,7 +24,8 @@ _LARGEST_COMPILED = 20_000_000
 # An inaccurate answer stands, because callers test every step on the true rates.
 _USABLE = ("Solved", "AlmostSolved", "MaxIterations", "InsufficientProgress")
 _CVXPY = threading.RLock()  # cvxpy numbers its objects, and tracks DPP analysis, in global state
-Sizes, Built = ParamSpec("Sizes"), TypeVar("Built")
+Sizes = ParamSpec("Sizes")
+Built = TypeVar("Built")
 
 
 class SolverFailure(RuntimeError):
@@ -72,7 +73,7 @@ class _ConeProgram:
     Only this class reads cvxpy's compiled form; a test holds its answers against `Problem.solve`.
     """
 
-    def __init__(self, problem: cp.Problem, **form: bool) -> None:
+    def __init__(self, problem: cp.Problem, **form: Any) -> None:
         with warnings.catch_warnings(action="ignore"):
             data = problem.get_problem_data(cp.CLARABEL, **form)[0]
         program, self._dims, (height, width) = data["param_prob"], data["dims"], data["A"].shape

@@ -80,6 +80,7 @@ def test_the_figure_set_shows_what_the_solvers_give(cli, tmp_path, monkeypatch):
     # A set as the first release stored it has neither of these parts.
     for path in [*folder.glob("data/*.paper.json"), *folder.glob("data/headline.*")]:
         path.unlink(missing_ok=True)
+    monkeypatch.setattr("train.paper.figure_set.write_figure", lambda *_: (folder / "snr.png").read_bytes())
     assert cli("replot", "f")[0] == 0
     assert {each["optimiser"] for each in read(folder / "claims.csv")} == {"fast"}
     assert read(folder / "headline.csv", bs_noise_dbm="-104") == [row]

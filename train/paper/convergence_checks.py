@@ -15,7 +15,7 @@ _BY_USERS, _BY_FLOOR = CONVERGENCE_CASES[:3], CONVERGENCE_CASES[2:]
 
 
 def _finished(r: Results, cases: Sequence[dict[str, float]]) -> list[Outcome]:
-    outcomes = [r.outcomes("convergence", **case)[0] for case in cases]
+    outcomes = [r.outcomes("convergence", None, **case)[0] for case in cases]
     if cut_off := sum(outcome.status.count("round limit") for outcome in outcomes):
         raise MissingData(f"{cut_off} run(s) were cut off before they converged")
     return outcomes

@@ -9,7 +9,7 @@ from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
 from farenv.env.tracking.ledger import add_block, open_ledger
 from farenv.env.tracking.observing import Observer
 from farenv.errors import InputError
-from farenv.kernel.packing import pack_designs, unpack_designs
+from farenv.kernel.packing import count_variables, pack_designs, unpack_designs
 from farenv.kernel.tracking import Mover, Walk, antennas_of, powers_w_of, start_vectors, unpack_tracks
 from farenv.model.arrays import Array, Batch
 from farenv.model.channel import with_mmse
@@ -52,6 +52,7 @@ class TrackingEpisodes:
             )
         self.blocks = np.full(count, scenario.num_blocks)
         self._mover, self._observer = Mover(scenario), Observer(scenario, self.layout, count)
+        self._xs = np.empty((scenario.num_blocks + 1, count, count_variables(scenario)))  # the tracks so far
         self._versions: list[Draws] = []
 
     @property
@@ -82,8 +83,7 @@ class TrackingEpisodes:
         else:
             x = pack_designs(scenario, starting_designs(scenario, draws, start))
         self._versions = [estimate, draws] if scenario.has_csi_errors else [draws]
-        self._x, self._xs = x, np.empty((scenario.num_blocks + 1, *x.shape))
-        self._xs[0] = x
+        self._x = self._xs[0] = x
         self.blocks = np.zeros(self.count, int)
         self._walks = [Walk(scenario, each) for each in self._versions]
         self._ledgers = [open_ledger(scenario, x, walk.rates(x)) for walk in self._walks]

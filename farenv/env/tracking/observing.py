@@ -26,6 +26,7 @@ class Observer:
     def __init__(self, scenario: Scenario, layout: TrackingLayout, count: int) -> None:
         self._scenario, self._layout = scenario, layout
         self.rows = np.zeros((count, layout.observation_size), np.float32)
+        self._ones = np.ones(layout.observation_size)
         is_power = np.arange(layout.action_size) >= layout.action["power_w"].start
         self._natural_unit = np.where(is_power, 1, scenario.wavelength_m)
         self._per_move_unit = np.where(is_power, 1, 1 / (MOVE_UNIT_WAVELENGTHS * scenario.wavelength_m))
@@ -34,7 +35,7 @@ class Observer:
 
     def _show(self, name: str, values: Array, scales: Array | None = None, memory: float = 0.0) -> None:
         part = self._layout.observation[name]
-        scales = np.ones(part.stop - part.start) if scales is None else scales
+        scales = self._ones[part] if scales is None else scales
         show(self.rows, part.start, np.ascontiguousarray(values).reshape(len(self.rows), -1), scales, memory)
 
     def begin(self, estimate: Draws, walk: Walk, x: Array) -> None:

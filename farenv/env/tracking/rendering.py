@@ -18,8 +18,8 @@ from farenv.model.tracks import Tracks, hold_designs, score_tracks, with_antenna
 _COLUMNS = 4
 _MOST_USERS = 8  # each has a panel of its own
 _PIXELS = 48
-_RANGE_DB = (-12.0, 6.0)
-_TRAIL = "#FF5A36"
+_RANGE_DB = (-6.0, 4.0)
+_TRAIL = "#E8250C"
 
 
 def gain_maps(scenario: Scenario, draw: Draws, design: Designs, places_m: Array) -> Array:
@@ -93,15 +93,16 @@ class TrackPicture:
                 interpolation="bilinear",
                 clim=_RANGE_DB,
             )
-            trails = LineCollection([], colors=_TRAIL, linewidths=1.6)
+            trails = LineCollection([], colors=_TRAIL, linewidths=1.6, zorder=3)
             axes.add_collection(trails, autolim=False)
-            (dots,) = axes.plot([], [], "o", ms=5, mfc="white", mec="black", clip_on=False)
+            (dots,) = axes.plot([], [], "o", ms=9, mfc="#FFFFFF99", mec="black", clip_on=False)
             self._panels.append((gain_map, antennas, image, trails, dots))
         self._add_curves(self._figure.add_subplot(grid[-1]))
         self._figure.colorbar(
             image,
             ax=self._figure.axes,
             label="gain over the region's mean (dB)",
+            extend="both",
             shrink=0.7,
             pad=0.015,
             aspect=30,
@@ -115,7 +116,7 @@ class TrackPicture:
         for scores, label, colour in ((standing, "holding", "#777777"), (self._scores, "this track", _TRAIL)):
             values = scores.bits[0] / scores.joules[0] / 1e6
             self._curves.append((axes.plot(times_s, values, color=colour, label=label)[0], times_s, values))
-        axes.set(title="Each block's EE (Mbit/J)", xlabel="time (s)", xlim=(0, times_s[-1]), ylim=(0, None))
+        axes.set(title="Block EE (Mbit/J)", xlabel="time (s)", xlim=(0, times_s[-1]), ylim=(0, None))
         axes.legend(loc="lower left", fontsize=8)
 
     def frame(self, block: int) -> Array:

@@ -1,0 +1,132 @@
+"""Networks, training and the shipped policy for walking users."""
+
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+
+import agents
+import classical
+import farenv
+from agents.learning.models import build_model, deterministic_actor
+from agents.tasks.task import fresh_draws
+from agents.tracking import backpropagation
+from agents.tracking.networks import Actor
+from agents.tracking.task import TrackingTask
+from agents.tracking.warm_start import demonstrate
+from farenv.env.tracking.episodes import TrackingEpisodes
+from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
+from tests.tracking_cases import SHORT
+
+OPTIONS = TrackingOptions()
+
+
+def mean_ee(scenario, draws, method):
+    return farenv.score_tracks(scenario, draws, method(scenario, draws)).counted_ee_mbit_per_j.mean()
+
+
+def test_the_shipped_policy_is_not_below_its_control():
+    scenario = farenv.load_scenario("moving")
+    draws, policy = farenv.sample_draws(scenario, 32), agents.load_tracking_policy()
+    assert mean_ee(scenario, draws, policy) > mean_ee(scenario, draws, agents.track_gradient)
+    assert "through the model" in policy.describe() and "PPO" not in policy.describe()
+
+
+@pytest.mark.parametrize(
+    ("changes", "least"),
+    [
+        ({"num_users": 3, "num_bs_antennas": 6, "num_relay_in_antennas": 5}, 1.02),
+        ({"antenna_speed_m_per_s": 0.94, "antenna_energy_j_per_m": 8.5}, 0.99),
+    ],
+)
+def test_the_shipped_policy_fits_other_sizes_and_prices(changes, least):
+    scenario = farenv.load_scenario("moving", num_blocks=32, **changes)
+    draws = farenv.sample_draws(scenario, 8)
+    hold = mean_ee(scenario, draws, classical.track_hold)
+    assert mean_ee(scenario, draws, agents.load_tracking_policy()) > least * hold
+
+
+def test_an_agent_that_does_nothing_holds():
+    draws = farenv.sample_draws(SHORT, 2)
+    tracks = agents.track_with_agent(
+        SHORT, draws, lambda seen: np.zeros((len(seen), 36)), observation="channel"
+    )
+    np.testing.assert_array_equal(tracks.antennas_m, classical.track_hold(SHORT, draws).antennas_m)
+
+
+def test_torch_decodes_actions_as_the_environment_does():
+    layout, actions = TrackingLayout(SHORT, OPTIONS), np.random.default_rng(0).normal(0, 0.6, (50, 36))
+    decoded = backpropagation.decoded(layout, torch.from_numpy(actions))
+    np.testing.assert_allclose(decoded, layout.decode(actions)[:, 4:], atol=1e-12)
+
+
+def test_the_gradient_through_the_model_matches_finite_differences(monkeypatch):
+    monkeypatch.setattr(backpropagation, "SMOOTHING_WAVELENGTHS", 1e-7)
+    monkeypatch.setattr(backpropagation, "_MOST_FEEDBACK", 1e9)
+    scenario, actor = SHORT.replace(num_blocks=18), Actor()
+    actor.head.bias.data[:8] = torch.tensor([0.1, 0.1, 0.3, 0.2, 0.1, 0.1, 0.1, 0.1])
+
+    def log_ee():
+        ee = backpropagation.accumulate_gradient(
+            actor, scenario, farenv.sample_draws(scenario, 1), np.zeros((18, 1, 36))
+        )
+        return np.log(ee[0])
+
+    log_ee()
+    for index, slope in enumerate(-actor.head.bias.grad.numpy()[:4]):
+        actor.head.bias.data[index] += 2e-4
+        above = log_ee()
+        actor.head.bias.data[index] -= 4e-4
+        assert slope == pytest.approx((above - log_ee()) / 4e-4, rel=0.03, abs=0.002)
+        actor.head.bias.data[index] += 2e-4
+
+
+def test_training_rewards_cancel_the_luck_of_the_draw_and_show_the_ee():
+    env = TrackingTask().training_env(8, SHORT, OPTIONS, fresh_draws)
+    env.seed(0)
+    env.reset()
+    actions, shown = np.zeros((8, 36)), np.zeros(8)
+    for block in range(6):
+        actions[0, 0] = 0.9 * (block == 5)
+        rewards = env.step(actions)[1]
+        shown += env.shown_rewards(rewards)
+        np.testing.assert_allclose(rewards if block < 5 else rewards[1::2], 0, atol=1e-6)
+    assert rewards[0] < 0 and rewards[2] == pytest.approx(-rewards[0] / 3)
+    draws, _ = fresh_draws(SHORT, np.random.default_rng(0), 2)
+    hold = farenv.score_tracks(SHORT, draws, classical.track_hold(SHORT, draws))
+    np.testing.assert_allclose(shown[2:4], hold.ee_mbit_per_j)
+
+
+def test_demonstrations_go_along_the_plan():
+    draws = farenv.sample_draws(SHORT, 2)
+    tracks, episodes = classical.track_plan(SHORT, draws, iterations=30), TrackingEpisodes(SHORT, OPTIONS, 2)
+    shown = demonstrate(SHORT, draws, tracks, OPTIONS)
+    episodes.begin(draws)
+    for actions in shown.advice:
+        observations, _ = episodes.step(actions)
+    np.testing.assert_allclose(episodes.tracks().antennas_m, tracks.antennas_m, atol=1e-9)
+    np.testing.assert_allclose(observations, shown.observations[-1], atol=1e-5)
+
+
+def test_ppo_learns_to_beat_holding_still():
+    task, scenario = TrackingTask(), SHORT.replace(num_blocks=24)
+    recipe = task.recipe("ppo", "structured", OPTIONS)
+    env = task.training_env(recipe.envs, scenario, OPTIONS, fresh_draws)
+    model = build_model("ppo", task.architecture(OPTIONS), recipe, env, 24)
+    draws = farenv.sample_draws(scenario, 16)
+
+    def learned(*problem):
+        return agents.track_with_agent(*problem, deterministic_actor(model.policy))
+
+    hold = mean_ee(scenario, draws, classical.track_hold)
+    assert mean_ee(scenario, draws, learned) == pytest.approx(hold)
+    model.learn(20_000)
+    assert mean_ee(scenario, draws, learned) > 1.05 * hold
+
+
+def test_the_exported_policy_acts_alike(tmp_path):
+    policy = agents.load_tracking_policy()
+    policy.export(tmp_path / "policy.zip")
+    observations = TrackingEpisodes(SHORT, OPTIONS, 3).begin(farenv.sample_draws(SHORT, 3))
+    actions = PPO.load(tmp_path / "policy.zip").predict(observations, deterministic=True)[0]
+    np.testing.assert_array_equal(actions, policy.actor(SHORT)(observations))

@@ -31,13 +31,13 @@ from farenv.model.draws import Draws, draw_from
 from farenv.model.scenario import Scenario
 
 EPISODES = 64  # for each update
-LEARNING_RATE = 6e-3
+LEARNING_RATE = 8e-3
 NOISE = (0.05, 0.005)  # on the actions, first and last; it lets a standing antenna find that it should move
 SMOOTHING_WAVELENGTHS = 0.001
 _PROBE_WAVELENGTHS = 1e-6
 # Per wavelength and antenna. Beyond it a track is chaotic, and its derivative says nothing.
-_MOST_FEEDBACK = 3.0
-_LONGEST_GRADIENT = 0.2
+_MOST_FEEDBACK = 5.0
+_LONGEST_GRADIENT = 0.3
 
 
 def decoded(layout: TrackingLayout, actions: Tensor) -> Tensor:

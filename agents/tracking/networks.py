@@ -23,7 +23,7 @@ GROUPS = 4  # of antennas
 MIXES = 12
 WIDTH = 32
 _SUMMARY = 3 * WIDTH + len(EPISODE_FEATURES)
-_GRADIENT_SCALE = 4.0  # brings gradients to about the size of moves
+_GRADIENT_SCALE = 3.3  # brings gradients over the price of a move to about the size of moves
 _START_SIZE = 0.4
 _START_LOG_STD = -2.5
 
@@ -52,15 +52,12 @@ class Tokeniser(nn.Module):
     """Turns observations [B, size] of `layout` into `Tokens`."""
 
     groups: Tensor
-    scales: Tensor
 
     def __init__(self, layout: TrackingLayout) -> None:
         super().__init__()
         self._where, self._users = layout.observation, layout.sizes[0]
         groups = torch.eye(GROUPS).repeat_interleave(torch.tensor(layout.sizes), dim=1)
-        scales = torch.tensor([1.0] * len(MOVE_FEATURES) + [_GRADIENT_SCALE] * len(GRADIENT_FEATURES))
         self.register_buffer("groups", groups, persistent=False)
-        self.register_buffer("scales", scales[:, None, None], persistent=False)
 
     def forward(self, observations: Tensor) -> Tokens:
         """The tokens."""
@@ -71,7 +68,10 @@ class Tokeniser(nn.Module):
                 0, (len(names), -1)
             )
 
-        vectors, position = self.scales * parts(MOVE_FEATURES + GRADIENT_FEATURES), parts(("position",))
+        # About eight antennas move at a time, and share the price of the longest move.
+        energy_price, time_price = parts(("energy_price", "time_price")).expm1()
+        gradients = parts(GRADIENT_FEATURES) * (_GRADIENT_SCALE / (0.1 + energy_price + time_price / 8))
+        vectors, position = torch.cat([parts(MOVE_FEATURES), gradients]), parts(("position",))
         return Tokens(
             vectors=vectors[:, :-users].unflatten(1, (-1, 2)).transpose(1, 2).contiguous(),
             positions=position[0, :-users].unflatten(0, (-1, 2)).transpose(0, 1),

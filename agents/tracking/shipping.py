@@ -17,7 +17,8 @@ from farenv.env.tracking.layout import TrackingOptions
 from farenv.files.scenarios import load_scenario
 from farenv.model.scenario import Scenario
 
-UPDATES = 640
+UPDATES = 480
+_FIRST_SHARE = 0.15  # of the updates stay in `moving`: where moves are dear, a novice learns only to stand
 # Each key is drawn between its two ends on a log scale, for a share of the updates.
 _MOTION = {
     "user_speed_m_per_s": [0.03, 3.0],
@@ -57,7 +58,9 @@ def train_policy(updates: int = UPDATES) -> Policy:
         torch.manual_seed(0)
         model = StructuredPPOPolicy(*layout.spaces(), lambda _: 0.0, layout=layout, architecture=architecture)
         assert isinstance(model.network, Actor)
-        scenarios = [_varied(scenario, rng) for _ in range(updates)]
+        scenarios = [
+            _varied(scenario, rng) if n > _FIRST_SHARE * updates else scenario for n in range(updates)
+        ]
         for ee_mbit_per_j in (
             bar := tqdm(ascend(model.network, scenarios, rng), total=updates, mininterval=10)
         ):

@@ -12,6 +12,7 @@ from agents.tasks.task import DrawSource, Task
 from classical.tracking.playing import Act, play
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
+from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -90,7 +91,9 @@ class TrackingTask(Task):
         start: Designs | None = None,
         **how: Any,
     ) -> Tracks:
-        return play(scenario, draws, options, act, start, **how)
+        if how.get("rollouts", 1) != 1:
+            raise InputError("rollouts are for standing users: every track begins at the same design")
+        return play(scenario, draws, options, act, start, how.get("held", ()))
 
     def figures(self, scenario: Scenario, draws: Draws, result: Tracks) -> dict[str, float]:
         scores = score_tracks(scenario, draws, result)

@@ -31,9 +31,9 @@ from farenv.model.draws import Draws, draw_from
 from farenv.model.scenario import Scenario
 
 EPISODES = 64  # for each update
-LEARNING_RATE = 8e-3
-NOISE = (0.05, 0.005)  # on the actions, first and last; it lets a standing antenna find that it should move
-SMOOTHING_WAVELENGTHS = 0.001
+LEARNING_RATE = 5e-3
+NOISE = (0.012, 0.003)  # on the actions, first and last; it lets a standing antenna find that it should move
+SMOOTHING_WAVELENGTHS = 0.0005
 _PROBE_WAVELENGTHS = 1e-6
 # Per wavelength and antenna. Beyond it a track is chaotic, and its derivative says nothing.
 _MOST_FEEDBACK = 5.0

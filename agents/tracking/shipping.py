@@ -11,14 +11,15 @@ from agents.networks.structured import StructuredPPOPolicy
 from agents.policies.policy import Policy
 from agents.policies.record import TrainingRecord
 from agents.tracking.backpropagation import EPISODES, ascend
+from agents.tracking.methods import GRADIENT_FILE
 from agents.tracking.networks import Actor
 from agents.tracking.task import TrackingTask
+from classical.tracking.proximal import read_settings
 from farenv.env.tracking.layout import TrackingOptions
 from farenv.files.scenarios import load_scenario
 from farenv.model.scenario import Scenario
 
-UPDATES = 480
-_FIRST_SHARE = 0.15  # of the updates stay in `moving`: where moves are dear, a novice learns only to stand
+UPDATES = 360
 # Each key is drawn between its two ends on a log scale, for a share of the updates.
 _MOTION = {
     "user_speed_m_per_s": [0.03, 3.0],
@@ -33,7 +34,7 @@ _SYSTEM = {
     "min_rate_bps": [1e6, 2e7],
     "max_power_dbm": [1.0, 30.0],
 }
-_SHARES = ((_MOTION, 0.3), (_SYSTEM, 0.1))
+_SHARES = ((_MOTION, 0.2), (_SYSTEM, 0.07))
 
 
 def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
@@ -46,7 +47,7 @@ def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
 
 
 def train_policy(updates: int = UPDATES) -> Policy:
-    """A policy trained from scratch through the model, mostly in `moving` and else in scenarios around it."""
+    """`gradient`, improved through the model: mostly in `moving`, and else in scenarios around it."""
     scenario, options, task, rng = (
         load_scenario("moving"),
         TrackingOptions(),
@@ -58,9 +59,8 @@ def train_policy(updates: int = UPDATES) -> Policy:
         torch.manual_seed(0)
         model = StructuredPPOPolicy(*layout.spaces(), lambda _: 0.0, layout=layout, architecture=architecture)
         assert isinstance(model.network, Actor)
-        scenarios = [
-            _varied(scenario, rng) if n > _FIRST_SHARE * updates else scenario for n in range(updates)
-        ]
+        model.network.act_as(read_settings(GRADIENT_FILE))
+        scenarios = [_varied(scenario, rng) for _ in range(updates)]
         for ee_mbit_per_j in (
             bar := tqdm(ascend(model.network, scenarios, rng), total=updates, mininterval=10)
         ):
@@ -71,7 +71,9 @@ def train_policy(updates: int = UPDATES) -> Policy:
         scenario=scenario,
         options=options,
         weights=get_weights(model),
-        record=TrainingRecord(model_episodes=updates * EPISODES, ranges=_MOTION | _SYSTEM),
+        record=TrainingRecord(
+            cloned_from="gradient", model_episodes=updates * EPISODES, ranges=_MOTION | _SYSTEM
+        ),
     )
 
 

@@ -26,15 +26,15 @@ if TYPE_CHECKING:
 
 # A move pays back over the next ten or twenty blocks, so a longer reach would add only noise.
 _PPO = Recipe(
-    steps=800_000,
+    steps=1_000_000,
     envs=128,
     batch_size=1024,
     epochs=1,
-    learning_rate=3e-3,
-    gamma=0.93,
+    learning_rate=6e-3,
+    gamma=0.96,
     entropy_weight=0.0,
     gae_lambda=1.0,
-    clip_range=1.0,
+    clip_range=0.5,
 )
 _SAC = Recipe(
     steps=128_000, envs=64, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.85, entropy_weight=1e-4

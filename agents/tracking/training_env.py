@@ -28,6 +28,7 @@ class TrackingVecEnv(LockstepVecEnv):
 
     The fading of a block moves its reward far more than an action does. What the others earn does not
     depend on a copy's actions, so taking it off removes the luck and leaves the best policy as it is.
+    PPO then scales advantages draw by draw, or the few draws with outages would drown all others.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class TrackingVecEnv(LockstepVecEnv):
         # To nat/s/Hz per spatial stream in one block, in which all scenarios look alike.
         self._scale = scenario.num_blocks / (scenario.mbit_per_j_per_nat * min(scenario.sizes))
         super().__init__(num_envs, self._episodes.layout)
+        self.rows = [np.flatnonzero(self._draw_of == draw) for draw in np.unique(self._draw_of)]
 
     def _begin(self, seed: int | None) -> Array:
         if seed is not None:

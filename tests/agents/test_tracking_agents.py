@@ -11,9 +11,11 @@ import farenv
 from agents.learning.models import build_model, deterministic_actor
 from agents.tasks.task import fresh_draws
 from agents.tracking import backpropagation
-from agents.tracking.networks import Actor
+from agents.tracking.methods import GRADIENT_FILE
+from agents.tracking.networks import Actor, Tokeniser
 from agents.tracking.task import TrackingTask
 from agents.tracking.warm_start import demonstrate
+from classical.tracking.proximal import read_settings
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
 from tests.tracking_cases import SHORT
@@ -60,11 +62,27 @@ def test_torch_decodes_actions_as_the_environment_does():
     np.testing.assert_allclose(decoded, layout.decode(actions)[:, 4:], atol=1e-12)
 
 
+def test_the_actor_can_play_as_the_control_does():
+    actor, tokeniser, draws = (
+        Actor(),
+        Tokeniser(TrackingLayout(SHORT, OPTIONS)),
+        farenv.sample_draws(SHORT, 4),
+    )
+    actor.act_as(read_settings(GRADIENT_FILE))
+    tracks = agents.track_with_agent(
+        SHORT, draws, lambda seen: actor.gaussian(tokeniser(torch.from_numpy(seen)))[0].detach().numpy()
+    )
+    ours, theirs = (
+        each.path_m() - each.path_m()[:, :1] for each in (tracks, agents.track_gradient(SHORT, draws))
+    )
+    assert np.linalg.norm(ours - theirs) < 0.1 * np.linalg.norm(theirs)
+
+
 def test_the_gradient_through_the_model_matches_finite_differences(monkeypatch):
     monkeypatch.setattr(backpropagation, "SMOOTHING_WAVELENGTHS", 1e-7)
     monkeypatch.setattr(backpropagation, "_MOST_FEEDBACK", 1e9)
     scenario, actor = SHORT.replace(num_blocks=18), Actor()
-    actor.head.bias.data[:8] = torch.tensor([0.1, 0.1, 0.3, 0.2, 0.1, 0.1, 0.1, 0.1])
+    actor.act_as(read_settings(GRADIENT_FILE))
 
     def log_ee():
         ee = backpropagation.accumulate_gradient(

@@ -65,6 +65,7 @@ class TrackingLayout:
         }
         self.action_size = self.action["power_w"].stop
         self.stride_m = min(reach_m(scenario), sqrt(2) * scenario.region_size_m)
+        self.stride_wavelengths = max(self.stride_m / scenario.wavelength_m, 1e-30)
 
         guided = options.observation == "guided"
         lengths = dict.fromkeys(("position", *MOVE_FEATURES, *GRADIENT_FEATURES * guided), self.action_size)

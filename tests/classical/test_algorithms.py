@@ -1,5 +1,6 @@
 import itertools
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from types import SimpleNamespace
 
 import clarabel
@@ -10,7 +11,7 @@ import classical
 import farenv
 from classical.alternating import algorithm3
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
-from tests.cases import REFERENCE, assert_same, sized
+from tests.cases import EDGES, REFERENCE, assert_same, sized
 
 both = pytest.mark.parametrize("variant", ["sca", "paper"])
 SMALL = sized(2, 2, 2, 2, max_power_dbm=40)
@@ -159,3 +160,27 @@ def test_the_share_of_the_best_known_ee(name, variant, rounds, share):
     designs = classical.run_algorithm4(scenario, draws[:4], variant=variant, max_rounds=rounds)
     reached = farenv.score(scenario, draws[:4], designs)
     assert np.mean(reached.counted_ee_mbit_per_j / best.ee_mbit_per_j[:4]) > share
+
+
+@both
+def test_edge_cases_keep_the_limits_and_fail_no_step(variant):
+    for edge, scenario in EDGES.items():
+        draw = farenv.sample_draws(scenario, 1)
+        designs = classical.run_algorithm4(scenario, draw, variant=variant, max_rounds=2, sweeps=1)
+        scores = farenv.score(scenario, draw, designs)
+        assert designs.status != ("solver failure",), edge
+        assert scores.broken[0] == (("rate",) if designs.status == ("infeasible",) else ()), edge
+
+
+@both
+def test_the_scale_of_the_path_gains_does_not_matter(variant):
+    scenario = SMALL.replace(channel="multipath", user_rician_factor=0, bs_rician_factor=0)
+    draw = farenv.sample_draws(scenario, 1)
+    faint = replace(
+        draw, user_path_gains=1e-4 * draw.user_path_gains, bs_path_gains=1e-4 * draw.bs_path_gains
+    )
+    first, second = (
+        classical.run_algorithm4(s, d, variant=variant, max_rounds=2, sweeps=1).history_mbit_per_j
+        for s, d in ((scenario, draw), (scenario.replace(reference_gain_db=80), faint))
+    )
+    np.testing.assert_allclose(first, second, rtol=1e-3)

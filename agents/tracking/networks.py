@@ -7,6 +7,7 @@ runs at any array size, and treats all directions alike. Tensors are laid out as
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -167,14 +168,20 @@ class Actor(_Network):
         self.base = nn.Parameter(torch.zeros(self.head.out_features, GROUPS + 1))
         self.base.data[VECTORS:-1, :GROUPS] = torch.tensor(list(_STEP_SETTINGS.values()))[:, None]
 
-    def act_as(self, settings: Mapping[str, Array]) -> None:
-        """Make the untrained actor play as `proximal_rule` does with these settings."""
-        base = self.base.detach().numpy()
-        base[:VECTORS] = [settings[name] for name in MOVE_FEATURES + GRADIENT_FEATURES]
-        base[:VECTORS] /= _WEIGHT_UNITS[:, 0].numpy()
+    def act_as(self, settings: Mapping[str, Array], *, powers_only: bool = False) -> None:
+        """Make the actor play, or only set its powers, as `proximal_rule` does with these settings."""
+        base = torch.zeros_like(self.base)
+        base[:VECTORS] = torch.tensor(
+            np.array([settings[name] for name in MOVE_FEATURES + GRADIENT_FEATURES])
+        )
+        base[:VECTORS] /= _WEIGHT_UNITS[:, 0]
         for row, name in enumerate(_STEP_SETTINGS, start=VECTORS):
-            base[row, :GROUPS] = settings[name]
+            base[row, :GROUPS] = torch.tensor(settings[name])
         base[VECTORS, GROUPS] = settings["log_power_step"].item()
+        first, heads = (GROUPS, [self.power_head]) if powers_only else (0, [self.head, self.power_head])
+        self.base.data[:, first:] = base[:, first:]
+        for parameter in nn.ModuleList(heads).parameters():
+            nn.init.zeros_(parameter)
 
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
         """Mean and log standard deviation [B, action length], and the summary."""

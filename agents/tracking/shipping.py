@@ -65,6 +65,8 @@ def train_policy(updates: int = UPDATES) -> Policy:
             bar := tqdm(ascend(model.network, scenarios, rng), total=updates, mininterval=10)
         ):
             bar.set_postfix_str(f"{ee_mbit_per_j:.2f} Mbit/J", refresh=False)
+    # The derivatives ignore how a power feeds back, and what they teach it fails at high power limits.
+    model.network.act_as(read_settings(GRADIENT_FILE), powers_only=True)
     return Policy(
         algorithm="ppo",
         network="structured",

@@ -39,6 +39,7 @@ def test_the_shipped_policy_is_not_below_its_control():
     [
         ({"num_users": 3, "num_bs_antennas": 6, "num_relay_in_antennas": 5}, 1.02),
         ({"antenna_speed_m_per_s": 0.94, "antenna_energy_j_per_m": 8.5}, 0.97),
+        ({"max_power_dbm": 40}, 1.02),
     ],
 )
 def test_the_shipped_policy_fits_other_sizes_and_prices(changes, least):

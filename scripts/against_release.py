@@ -15,8 +15,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-PARTS = ("compile", "batched", "single", "default", "high-power", "crowded", "tight-rate")
-DRAWS = 128
+DRAWS = {"default": 1024, "high-power": 128, "crowded": 128, "tight-rate": 128}  # test draws for `fast`
+PARTS = ("compile", "batched", "single", *DRAWS)
 Work = Callable[[], float]
 
 
@@ -72,14 +72,14 @@ def measure(part: str) -> None:
         print(f"ready\nenough\n{json.dumps({'CPU seconds': time.process_time() - began})}")
         return
     copies = {"batched": 256, "single": 1}.get(part)
-    work = environment_work(copies) if copies else search_work(part, DRAWS, ees)
+    work = environment_work(copies) if copies else search_work(part, DRAWS[part], ees)
     work()
     print("ready", flush=True)
     input()
     began, done, told = time.process_time(), 0.0, False
     while not select.select([sys.stdin], [], [], 0)[0]:
         done += work()
-        if not told and time.process_time() - began > 3 and (copies or len(ees) == DRAWS // 8):
+        if not told and time.process_time() - began > 3 and (copies or len(ees) == DRAWS[part] // 8):
             print("enough", flush=True)
             told = True
     figures = {"steps a second" if copies else "draws a second": done / (time.process_time() - began)}
@@ -88,7 +88,12 @@ def measure(part: str) -> None:
 
 def compare(part: str, checkouts: list[Path], cache: str) -> None:
     """Run one part in both checkouts, and print each figure and its ratio."""
-    settings = os.environ | {"OMP_NUM_THREADS": "1", "FARENV_CACHE": cache, "NUMBA_CACHE_DIR": cache}
+    settings = os.environ | {
+        "OMP_NUM_THREADS": "1",
+        "PYTHONWARNINGS": "ignore",
+        "FARENV_CACHE": cache,
+        "NUMBA_CACHE_DIR": cache,
+    }
     sides = [
         subprocess.Popen(
             [sys.executable, __file__, str(checkout), part, "--one-side"],
@@ -108,7 +113,10 @@ def compare(part: str, checkouts: list[Path], cache: str) -> None:
             print(file=side.stdin, flush=True)
     other, own = (json.loads(side.stdout.readline()) for side in sides)
     for name in own:
-        print(f"{part}, {name}: {own[name]:,.2f} against {other[name]:,.2f}, {own[name] / other[name]:.3f} times", flush=True)
+        print(
+            f"{part}, {name}: {own[name]:,.2f} against {other[name]:,.2f}, {own[name] / other[name]:.3f} times",
+            flush=True,
+        )
 
 
 def main() -> None:

@@ -21,12 +21,12 @@ from farenv.model.scenario import Scenario
 
 UPDATES = 360
 # Each key is drawn between its two ends on a log scale, for a share of the updates.
-_MOTION = {
+_MOTION: dict[str, list[Any]] = {
     "user_speed_m_per_s": [0.03, 3.0],
     "antenna_speed_m_per_s": [0.8, 10.0],
     "antenna_energy_j_per_m": [0.2, 10.0],
 }
-_SYSTEM = {
+_SYSTEM: dict[str, list[Any]] = {
     "num_users": [2, 5],
     "num_relay_in_antennas": [4, 6],
     "num_relay_out_antennas": [4, 6],
@@ -55,6 +55,7 @@ def train_policy(updates: int = UPDATES) -> Policy:
         np.random.default_rng(0),
     )
     layout, architecture = task.layout(scenario, options), task.architecture(options)
+    assert architecture is not None
     with one_thread(), torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
         model = StructuredPPOPolicy(*layout.spaces(), lambda _: 0.0, layout=layout, architecture=architecture)

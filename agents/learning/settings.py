@@ -60,8 +60,7 @@ _SAC = Recipe(
 )
 # The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
 _PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0)
-# Its noise is tied to the step size, so an entropy bonus would keep the last steps too long.
-_SAC_V1 = replace(_SAC, steps=250_000, envs=128, gamma=0.9, entropy_weight=0.0)
+_SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
 # By algorithm, and by the structured network's observation in FluidRelay-v1, or else the kind of network.
 RECIPES = {
     ("ppo", "guided"): replace(_PPO_V1, steps=600_000),

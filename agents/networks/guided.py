@@ -1,16 +1,12 @@
 """The structured network for the `guided` observation of `FluidRelay-v1`."""
 
-from functools import partial
-
 import torch
 
-from agents.networks.architecture import Architecture
-from agents.networks.branches import QualityNetwork
 from agents.networks.momentum import (
     EXTRA_POWER_FEATURES,
     EXTRA_POWER_VECTORS,
     MOVES,
-    MomentumActor,
+    momentum_architecture,
     power_tokens,
 )
 from agents.networks.tokens import POINT_KINDS, Columns, Tokeniser, Tokens, TokenSizes, lengths_and_cosines
@@ -71,4 +67,4 @@ class GuidedTokeniser(Tokeniser):
         )
 
 
-GUIDED = Architecture(GuidedTokeniser, partial(MomentumActor, _SIZES), partial(QualityNetwork, _SIZES))
+GUIDED = momentum_architecture(GuidedTokeniser, _SIZES)

@@ -1,10 +1,13 @@
 """The structured actor for `FluidRelay-v1`, and what its observations have in common."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 
-from agents.networks.branches import Head, TokenNetwork
-from agents.networks.tokens import Columns, Group, Tokens, TokenSizes
+from agents.networks.architecture import Architecture
+from agents.networks.branches import Head, QualityNetwork, TokenNetwork
+from agents.networks.tokens import Columns, Group, Tokeniser, Tokens, TokenSizes
 from farenv.kernel.observing import POWER_FEATURES, USER_FEATURES
 
 # Every token's first vectors. They are already of the size that a step needs.
@@ -13,7 +16,7 @@ EXTRA_POWER_VECTORS = 2
 EXTRA_POWER_FEATURES = EXTRA_POWER_VECTORS + len(USER_FEATURES + POWER_FEATURES) + 3
 INERTIA = 0.7
 _ANNEALING = 3.0  # untrained, the step size falls by e to this power over an episode
-_START_LOG_STD = -2.3
+_LOG_STD, _OWN_LOG_STD = -2.3, -1.5  # of the noise, at a step size of 1
 
 
 def power_tokens(seen: Columns, observed: Tensor) -> tuple[Group, Tensor]:
@@ -36,20 +39,28 @@ class MomentumActor(TokenNetwork):
     """A Gaussian over actions, and what its state value is computed from. Untrained, its mean stands still.
 
     Useful steps shrink a hundredfold over an episode. Each token therefore outputs the logarithm of a
-    step size, which scales its noise and all its vectors but the past moves. The noise has no
-    output of its own, or PPO would turn it down before it has found the long early steps that pay off
-    late. For the same reason a point keeps `INERTIA` of its last move, unless the network cancels it.
+    step size, which scales its noise and all its vectors but the past moves. A point keeps `INERTIA` of
+    its last move unless the network cancels it: momentum pays off too late to be found by chance.
+
+    Args:
+        sizes: Those of the tokens.
+        own_noise: Whether the noise is larger and has an output of its own, as SAC's critic and entropy
+            bonus need. PPO would turn it down before it has found the long early steps that pay off late.
     """
 
-    def __init__(self, sizes: TokenSizes) -> None:
-        super().__init__(sizes, sizes.point_vectors + 1, sizes.power_vectors + 1, values=1)
+    def __init__(self, sizes: TokenSizes, own_noise: bool = False) -> None:
+        extra = 1 + own_noise
+        super().__init__(sizes, sizes.point_vectors + extra, sizes.power_vectors + extra, values=1)
+        self._own_noise = own_noise
 
-    @staticmethod
-    def _scaled(outputs: Tensor, group: Group, elapsed: Tensor, inertia: float) -> tuple[Tensor, Tensor]:
-        last, mean, others, size = outputs.tensor_split([1, len(MOVES), -1])
-        log_size = (size * group.present - _ANNEALING * elapsed.square()).clamp(max=2.0)
+    def _scaled(
+        self, outputs: Tensor, group: Group, elapsed: Tensor, inertia: float
+    ) -> tuple[Tensor, Tensor]:
+        last, mean, others, sizes = outputs.tensor_split([1, len(MOVES), -1 - self._own_noise])
+        log_size = (sizes[0] * group.present - _ANNEALING * elapsed.square()).clamp(max=2.0)
         weights = 0.5 * torch.cat([last + 2 * inertia, mean, others * log_size.exp()])
-        return weights, log_size[0] + _START_LOG_STD
+        noise = sizes[1] * group.present + _OWN_LOG_STD if self._own_noise else _LOG_STD
+        return weights, log_size + noise
 
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
         """Mean and log standard deviation [B, action length], and the summary."""
@@ -63,3 +74,13 @@ class MomentumActor(TokenNetwork):
     def evolved(self, tokens: Tokens) -> list[tuple[Head, float]]:
         """The output layers, each with the spread of its perturbations."""
         return [(self.points.head, 0.22), (self.powers.head, 0.2)]
+
+
+def momentum_architecture(tokeniser: type[Tokeniser], sizes: TokenSizes) -> Architecture:
+    """The actors and SAC's critic for the tokens of this tokeniser."""
+    return Architecture(
+        tokeniser=tokeniser,
+        actor=partial(MomentumActor, sizes),
+        critic=partial(QualityNetwork, sizes),
+        sac_actor=partial(MomentumActor, sizes, own_noise=True),
+    )

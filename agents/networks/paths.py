@@ -9,18 +9,14 @@ The first is the power that the hop carries, and the others tell how unevenly it
 layer knows nothing of rates, noise, powers or receivers; which way to move is learned from rewards.
 """
 
-from functools import partial
-
 import torch
 from torch import Tensor
 
-from agents.networks.architecture import Architecture
-from agents.networks.branches import QualityNetwork
 from agents.networks.momentum import (
     EXTRA_POWER_FEATURES,
     EXTRA_POWER_VECTORS,
     MOVES,
-    MomentumActor,
+    momentum_architecture,
     power_tokens,
 )
 from agents.networks.tokens import POINT_KINDS, Columns, Tokeniser, Tokens, TokenSizes, lengths_and_cosines
@@ -100,4 +96,4 @@ class PathsTokeniser(Tokeniser):
         )
 
 
-PATHS = Architecture(PathsTokeniser, partial(MomentumActor, _SIZES), partial(QualityNetwork, _SIZES))
+PATHS = momentum_architecture(PathsTokeniser, _SIZES)

@@ -65,7 +65,8 @@ class _Actor(Actor):
     def __init__(self, layout: Any, architecture: Architecture, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         del self.latent_pi, self.mu, self.log_std
-        self.tokeniser, self.network = architecture.tokeniser(layout), architecture.actor()
+        self.tokeniser = architecture.tokeniser(layout)
+        self.network = (architecture.sac_actor or architecture.actor)()
 
     def get_action_dist_params(self, obs: Any) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
         mean, log_std, _ = self.network.gaussian(self.tokeniser(obs))

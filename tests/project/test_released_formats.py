@@ -71,3 +71,37 @@ def test_exported_models_open_and_act_as_they_did(name, algorithm):
     observation = np.sin(np.arange(model.observation_space.shape[0], dtype=np.float32))
     expected = json.loads((FILES / "exports.json").read_text())[name]
     np.testing.assert_allclose(model.predict(observation, deterministic=True)[0], expected, atol=1e-5)
+
+
+V2 = FILES.with_name("formats-v2")
+LEARNED = json.loads((V2 / "learning.json").read_text())
+
+
+def test_a_policy_of_version_1_says_that_its_making_is_not_recorded():
+    policy = agents.load_policy(FILES / "run")
+    assert policy.environment()[0] == "farenv:FluidRelay-v0" and "does not record" in policy.describe()
+
+
+@pytest.mark.parametrize(("opener", "name"), [(agents.load_policy, "run"), (agents.as_policy, "ppo.zip")])
+def test_a_policy_of_version_2_and_its_export(opener, name):
+    policy = opener(V2 / name)
+    designs = policy(*farenv.load_draws(V2 / "run" / "draws" / "test.npz"))
+    np.testing.assert_allclose(designs.history_mbit_per_j, LEARNED["policy"], rtol=1e-3)
+    assert policy.describe().startswith(LEARNED["made"])
+
+
+def test_a_run_of_version_2(tmp_path):
+    folder = shutil.copytree(V2 / "run", tmp_path / "run")
+    train.resume(folder, steps=1088, jobs=1)
+    steps = [line.split(",")[0] for line in (folder / "curve.csv").read_text().splitlines()]
+    assert steps[:3] == ["step", "0", "1036"] and int(steps[3]) >= 1088
+
+
+@pytest.mark.parametrize("observation", LEARNED["environment"])
+def test_the_environment_v1_behaves_as_released(observation):
+    scenario, expected = agents.load_policy(V2 / "run").scenario, LEARNED["environment"][observation]
+    env = gymnasium.make("FluidRelay-v1", scenario=scenario, observation=observation)
+    env.reset(seed=0)
+    steps = [env.step(np.sin(np.arange(25.0) + step)) for step in range(3)]
+    np.testing.assert_allclose([step[1] for step in steps], expected["rewards"], atol=1e-4)
+    np.testing.assert_allclose(steps[-1][0], expected["observation"], atol=1e-4)

@@ -5,7 +5,7 @@ It plays `FluidRelay-v1`, with the same steps and observations as a policy. For 
     action = exp(-(d1 t + d2 t²)) · Σ_f w_f · feature_f + (m0 + m1 t) · last_move + m2 · mean_move,
 
 where t runs from 0 to 1 over the episode and f over the gradient features and `crowding`. The weights
-are tuned for each channel and each regime of the rate floors.
+are tuned for each channel, and for each regime of SNR and rate floors.
 """
 
 from collections.abc import Collection
@@ -33,6 +33,7 @@ GROUPS = {
 FEATURES = ("gradient", "relative_gradient", "previous_gradient", "mean_gradient", "crowding")
 WEIGHTS = (*FEATURES, "d1", "d2", "m0", "m1", "m2")
 _TIGHT_LOAD = 0.6
+_WEAK_SNR = 3.0
 
 
 def momentum_rule(layout: Layout, weights: Array) -> Act:
@@ -57,14 +58,17 @@ def momentum_rule(layout: Layout, weights: Array) -> Act:
 def regime(scenario: Scenario) -> str:
     """Which tuned weights suit the scenario, such as "paper_tight".
 
-    Streams are `ample` if each user has one. Otherwise the floors are `loose` or `tight`, by the share
-    of the streams that they need.
+    If the users outnumber the streams, the floors are `loose` or `tight`, by the share of the streams
+    that they need. Otherwise streams are `ample`, or the link is so `weak` that gain counts for more.
     """
-    streams, load = min(scenario.sizes), np.sum(scenario.min_sinrs / (1 + scenario.min_sinrs))
-    floors = (
-        "ample" if scenario.num_users == streams else "tight" if load > _TIGHT_LOAD * streams else "loose"
-    )
-    return f"{scenario.channel}_{floors}"
+    streams = min(scenario.sizes)
+    if scenario.num_users > streams:
+        load = np.sum(scenario.min_sinrs / (1 + scenario.min_sinrs)) / streams
+        return f"{scenario.channel}_{'tight' if load > _TIGHT_LOAD else 'loose'}"
+    lengths_m2 = scenario.wall_distance_m * abs(scenario.user_center_m[1] - scenario.wall_far_side_m)
+    gain = scenario.reference_gain**2 * max(lengths_m2, 1.0) ** -scenario.path_loss_exponent
+    snr = scenario.max_powers_w.max() * gain / scenario.bs_noise_w  # of one path through both hops
+    return f"{scenario.channel}_{'weak' if snr < _WEAK_SNR else 'ample'}"
 
 
 def stored_weights() -> dict[str, Array]:

@@ -15,10 +15,11 @@ from farenv.model.arrays import Array
 from farenv.model.draws import sample_draws
 from farenv.model.scenario import Scenario
 
+_WEAK_LINK = {"num_users": 3, "num_relay_in_antennas": 6, "max_power_dbm": -6, "bs_noise_dbm": -90}
 SCENARIOS = [
     load_scenario(name, channel=channel)
     for channel in ("paper", "multipath")
-    for name in ("default", "crowded", "tight-rate")
+    for name in ("default", "crowded", "tight-rate", _WEAK_LINK)
 ]
 POPULATION = 24
 DRAWS = 48  # new ones in each generation, shared by its candidates

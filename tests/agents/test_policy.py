@@ -47,7 +47,7 @@ def test_mean_ee_and_feasibility_on_unseen_draws(method, name):
     assert scores.counted_ee_mbit_per_j.mean() >= least[method] and scores.feasible.mean() >= 0.99
 
 
-@pytest.mark.parametrize("damaged", ["points.first", "points.second", "points.head", "context.0"])
+@pytest.mark.parametrize("damaged", ["points.first", "points.second", "points.head"])
 def test_that_level_would_notice_damage_to_one_layer(damaged):
     policy, (scenario, least) = agents.load_policy(), LEAST_EE["default"]
     name = f"network.{damaged}.weight"

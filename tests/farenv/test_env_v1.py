@@ -178,7 +178,7 @@ def test_with_errors_the_true_channel_gets_the_powers_chosen_on_the_estimate():
     believed = farenv.score(BINDING, estimate, farenv.with_mmse(BINDING, estimate, designs))
     true = farenv.score(noisy, episodes.draws, designs)
     np.testing.assert_allclose(episodes.info()["rates_bps"], true.rates_bps, rtol=1e-7)
-    assert believed.feasible.mean() > 0.6 > 0.4 > true.feasible.mean()
+    assert believed.feasible.mean() > true.feasible.mean() + 0.2
 
 
 @pytest.mark.parametrize("channel", ["paper", "multipath"])

@@ -75,7 +75,7 @@ def test_share_of_the_best_known(method, name, share):
         farenv.Scenario(max_power_dbm=55),
         farenv.Scenario(bs_power_dbm=10, relay_power_dbm=0, max_power_dbm=23),
         sized(1, 2, 2, 2, max_power_dbm=60, bs_power_dbm=-3, relay_power_dbm=-3, bs_noise_dbm=-174),
-        sized(3, 8, 5, 3, max_power_dbm=-10, bs_power_dbm=45, bs_noise_dbm=-90),
+        sized(3, 8, 5, 3, max_power_dbm=0, bs_power_dbm=45, bs_noise_dbm=-95),
     ],
     ids=repr,
 )

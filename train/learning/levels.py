@@ -2,12 +2,14 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
+from tqdm import tqdm
 
 from farenv.model.draws import Draws
 from farenv.parallel import exit_without
@@ -42,6 +44,7 @@ def _fill_cache(pending: Sequence[Task], jobs: int, parent: int) -> None:
     # Its progress bar would garble the run's. Whatever fails here fails again, and is reported, afterwards.
     with Path(os.devnull).open("w") as nowhere:
         os.dup2(nowhere.fileno(), sys.stderr.fileno())
+    tqdm.set_lock(threading.RLock())  # its usual one is a semaphore, which a killed process would leak
     run_tasks(pending, jobs, shared_store())
 
 
@@ -54,8 +57,8 @@ def solving_meanwhile(wanted: Sequence[Task], spare_cores: int) -> Iterator[None
         yield
         return
     executor = ProcessPoolExecutor(max_workers=1)
+    filling = executor.submit(_fill_cache, pending, spare_cores, os.getpid())
     try:
-        executor.submit(_fill_cache, pending, spare_cores, os.getpid())
         yield
     finally:
-        executor.shutdown(kill_workers=True)
+        executor.shutdown(kill_workers=not filling.done())

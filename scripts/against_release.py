@@ -113,10 +113,8 @@ def compare(part: str, checkouts: list[Path], cache: str) -> None:
             print(file=side.stdin, flush=True)
     other, own = (json.loads(side.stdout.readline()) for side in sides)
     for name in own:
-        print(
-            f"{part}, {name}: {own[name]:,.2f} against {other[name]:,.2f}, {own[name] / other[name]:.3f} times",
-            flush=True,
-        )
+        ours, theirs = own[name], other[name]
+        print(f"{part}, {name}: {ours:,.2f} against {theirs:,.2f}, {ours / theirs:.3f} times", flush=True)
 
 
 def main() -> None:

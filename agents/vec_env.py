@@ -180,7 +180,8 @@ class FluidRelayVecEnv(_CopiesVecEnv):
         env_id: str = "FluidRelay-v0",
         **options: Any,
     ) -> None:
-        self.batch: Any = gymnasium.make_vec(env_id, num_envs, scenario=scenario, **options)
+        batch: Any = gymnasium.make_vec(env_id, num_envs, scenario=scenario, **options)
+        self.batch = batch
         self.scenario, self.options = self.batch.scenario, self.batch.options
         self.render_mode, self.spec = self.batch.render_mode, self.batch.spec
         super().__init__(self.batch.num_envs, self.batch.layout, _RelayCopy)

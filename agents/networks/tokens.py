@@ -115,7 +115,8 @@ class Tokeniser(nn.Module):
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self.layout = layout
-        x, spans = np.arange(0, layout.action["power_w"].start, 2), map(layout.action.get, MOVE_WAVELENGTHS)
+        x = np.arange(0, layout.action["power_w"].start, 2)
+        spans = [layout.action[name] for name in MOVE_WAVELENGTHS]
         kinds = np.array([(x >= span.start) & (x < span.stop) for span in spans])
         self.register_buffer("kinds", torch.tensor(kinds, dtype=torch.float32)[..., None], persistent=False)
 

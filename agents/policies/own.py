@@ -146,7 +146,8 @@ def as_policy(agent: Any, env_id: str | None = None, **options: Any) -> OwnPolic
     Returns:
         An object that `train.compare` takes as a method, and that is called like a `Policy`.
     """
-    stated_id, stated, lengths = None, {}, None
+    stated_id, lengths = None, None
+    stated: dict[str, Any] = {}
     if isinstance(agent, str | os.PathLike) or hasattr(getattr(agent, "policy", None), "predict"):
         policy, attributes = (agent.policy, vars(agent)) if hasattr(agent, "policy") else _open_zip(agent)
         stated_id, stated = _stated_environment(attributes)

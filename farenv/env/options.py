@@ -51,4 +51,5 @@ class EnvOptions:
         known = [field.name for field in fields(cls)]
         for name in values.keys() - set(known):
             raise unknown("environment option", name, known)
-        return cls(**({"combiner": "mmse"} if values.get("version") == 1 else {}) | dict(values))
+        implied: dict[str, Any] = {"combiner": "mmse"} if values.get("version") == 1 else {}
+        return cls(**implied | dict(values))

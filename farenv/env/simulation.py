@@ -74,7 +74,7 @@ class Simulation:
         )
         self._step["low"], self._step["high"], self._step["reach"] = move_limits(scenario, options.version)
         self._step["movable"] = ~fixed
-        self._memory: Any = tuple(each.memory for each in (self._links, self._work, self._step, self.state))
+        self._memory = self._links.memory, self._work.memory, self._step.memory, self.state.memory
 
     def load(self, draws: Draws) -> None:
         """Take the channels of the next episodes."""

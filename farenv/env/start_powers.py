@@ -48,7 +48,7 @@ def best_start(scenario: Scenario, draws: Draws, x: Array, judge: Judge) -> Arra
     best, trial = x.copy(), x.copy()
     judged = best_score, best_feasible, _ = judge(x)
     for quiet in patterns:
-        level, last_score, going = np.zeros((len(x), 1)), -np.inf, np.ones(len(x), bool)
+        level, last_score, going = np.zeros((len(x), 1)), np.full(len(x), -np.inf), np.ones(len(x), bool)
         while going.any():
             levels = np.minimum(level + headroom, 0) - quiet
             if not np.array_equal(levels, trial[:, powers]):

@@ -69,7 +69,7 @@ def _solve_boosted(control: Control, asked: Reals, x: Reals) -> None:
             control.outputs[i] += table[i, j] * where(boosted > 0.0, control.deficits[j], asked[j] - x[j])
             control.by_back_off[i] += table[i, j] * (1.0 - boosted)
             control.by_shortfall[i] += table[i, j] * boosted
-    control.limiting = -1.0
+    control.limiting = zero(x) - 1.0
     for stage in range(2):  # first back off, and then, if that is not enough, fall short
         slopes = control.by_shortfall if stage else control.by_back_off
         amount = zero(x)

@@ -71,7 +71,7 @@ def events(folder):
     "config",
     [
         train.TrainConfig("ppo", steps=20_000),
-        train.TrainConfig("sac", steps=4096, envs=16, batch_size=128),
+        train.TrainConfig("sac", steps=4096, envs=32, batch_size=128),
         train.TrainConfig("ppo", steps=2, envs=2, combiner="mmse", horizon=8, evolve=25),
     ],
     ids=["ppo", "sac", "evolution"],
@@ -109,7 +109,8 @@ def test_a_warm_start_is_good_before_any_step_and_learning_never_takes_it_lower(
         assert checkpoint(tmp_path)["model/replay/rewards"].size == 32 * 12 + 384
 
 
-def test_a_warm_start_over_the_mix_serves_other_sizes(tmp_path):
+def test_a_warm_start_over_the_mix_serves_other_sizes(tmp_path, monkeypatch):
+    monkeypatch.setattr(validation, "MIXED_SCENARIOS", 2)
     config = replace(
         TINY, mix=True, combiner="mmse", warm_start="gradient", demonstrations=64, steps=2, envs=2
     )
@@ -131,11 +132,12 @@ def test_a_warm_start_over_the_mix_serves_other_sizes(tmp_path):
         {"policy": "mlp"},
         {"env_version": 0},
         {"algorithm": "sac", "policy": "mlp"},
-        {"steps": 32, "evolve": 6, "mix": True, "combiner": "mmse"},
+        {"steps": 32, "evolve": 6, "mix": True},
     ],
     ids=str,
 )
 def test_an_interrupted_run_resumes_to_the_very_same_end(changes, tmp_path, monkeypatch):
+    monkeypatch.setattr(validation, "MIXED_SCENARIOS", 2)
     config, broken, whole = replace(TINY, **changes), tmp_path / "broken", tmp_path / "whole"
     run(config, whole)
     write, calls = trainer.write_tensors, iter(range(99))
@@ -342,7 +344,7 @@ def test_a_draws_file_is_split_in_order_and_no_other_draw_is_used(cli, tmp_path,
     assert cli("train", "ppo", "--resume", "run", "--steps", 128, "--jobs", 1)[0] == 0
     assert (
         "leaves none for validation"
-        in cli("train", "ppo", "--draws", "run/draws/test.npz", "--split", "99,1,9")[2]
+        in cli("train", "ppo", "--draws", "run/draws/test.npz", "--split", "60,1,39")[2]
     )
 
 

@@ -49,7 +49,7 @@ def stored_curve(request: Request, folder: Path) -> list[Figures]:
     curve: list[Figures] = read_tensors(folder / CHECKPOINT_FILE, "checkpoint", prefix="best")[0]["curve"]
     # Version 1 did not count generations; they followed the run's steps.
     last_learned, size = (
-        request.config.steps if request.config.evolve else math.inf,
+        recipe_of(request.config).steps if request.config.evolve else math.inf,
         generation_steps(request),
     )
     return [

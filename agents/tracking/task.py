@@ -37,7 +37,7 @@ _PPO = Recipe(
     clip_range=0.5,
 )
 _SAC = Recipe(
-    steps=128_000, envs=64, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.85, entropy_weight=1e-4
+    steps=128_000, envs=64, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.9, entropy_weight=5e-3
 )
 _MLP_RATE = 5e-4
 
@@ -46,7 +46,7 @@ class TrackingTask(Task):
     """Policies that follow walking users. Whatever needs torch is imported on first use."""
 
     options_class = TrackingOptions
-    teachers = MappingProxyType({"plan": 256, "gradient": 512})
+    teachers = MappingProxyType({"plan": 128, "gradient": 256})
     benchmark = "plan"
     levels = ("hold", "greedy", "gradient")
     shipped_policy = Path(__file__).with_name("policy.safetensors")
@@ -122,8 +122,8 @@ class TrackingTask(Task):
     ) -> None:
         from agents.tracking.warm_start import warm_start
 
-        draws, start = source(scenario, np.random.default_rng([model.seed or 0, 0, 2]), episodes)
-        warm_start(model, teacher, scenario, options, draws, start, jobs)
+        rng = np.random.default_rng([model.seed or 0, 0, 2])
+        warm_start(model, teacher, scenario, options, *source(scenario, rng, episodes), rng, jobs)
 
     def begin_copies(
         self, scenario: Scenario, options: TrackingOptions, draws: Draws, copies: int

@@ -1,5 +1,7 @@
 """Networks, training and the shipped policy for walking users."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -14,8 +16,7 @@ from agents.tracking import backpropagation
 from agents.tracking.methods import GRADIENT_FILE
 from agents.tracking.networks import Actor, Tokeniser
 from agents.tracking.task import TrackingTask
-from agents.tracking.warm_start import demonstrate
-from classical.tracking.proximal import read_settings
+from classical.tracking.proximal import proximal_rule, read_settings
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
 from tests.tracking_cases import SHORT
@@ -64,18 +65,14 @@ def test_torch_decodes_actions_as_the_environment_does():
 
 
 def test_the_actor_can_play_as_the_control_does():
-    actor, tokeniser, draws = (
-        Actor(),
-        Tokeniser(TrackingLayout(SHORT, OPTIONS)),
-        farenv.sample_draws(SHORT, 4),
-    )
-    actor.act_as(read_settings(GRADIENT_FILE))
-    tracks = agents.track_with_agent(
-        SHORT, draws, lambda seen: actor.gaussian(tokeniser(torch.from_numpy(seen)))[0].detach().numpy()
-    )
-    ours, theirs = (
-        each.path_m() - each.path_m()[:, :1] for each in (tracks, agents.track_gradient(SHORT, draws))
-    )
+    scenario, actor, settings = farenv.load_scenario("moving"), Actor(), read_settings(GRADIENT_FILE)
+    episodes, rule = TrackingEpisodes(scenario, OPTIONS, 8), proximal_rule(scenario, settings)
+    actor.act_as(settings)
+    seen = episodes.begin(farenv.sample_draws(scenario, 8))
+    for _ in range(8):
+        seen, _ = episodes.step(rule(seen))
+    mean = actor.gaussian(Tokeniser(episodes.layout)(torch.from_numpy(seen)))[0].detach().numpy()
+    ours, theirs = (episodes.layout.decode(actions)[:, :-4] for actions in (mean, rule(seen)))
     assert np.linalg.norm(ours - theirs) < 0.1 * np.linalg.norm(theirs)
 
 
@@ -116,15 +113,15 @@ def test_training_rewards_cancel_the_luck_of_the_draw_and_show_the_ee():
     np.testing.assert_allclose(shown[2:4], hold.ee_mbit_per_j)
 
 
-def test_demonstrations_go_along_the_plan():
-    draws = farenv.sample_draws(SHORT, 2)
-    tracks, episodes = classical.track_plan(SHORT, draws, iterations=30), TrackingEpisodes(SHORT, OPTIONS, 2)
-    shown = demonstrate(SHORT, draws, tracks, OPTIONS)
-    episodes.begin(draws)
-    for actions in shown.advice:
-        observations, _ = episodes.step(actions)
-    np.testing.assert_allclose(episodes.tracks().antennas_m, tracks.antennas_m, atol=1e-9)
-    np.testing.assert_allclose(observations, shown.observations[-1], atol=1e-5)
+def test_a_clone_of_the_plan_beats_holding_still():
+    task, scenario = TrackingTask(), SHORT.replace(num_blocks=32)
+    recipe = task.recipe("ppo", "structured", OPTIONS)
+    env = task.training_env(recipe.envs, scenario, OPTIONS, fresh_draws)
+    model = build_model("ppo", task.architecture(OPTIONS), recipe, env, 32)
+    task.warm_start(model, "plan", 16, scenario, OPTIONS, fresh_draws, 1)
+    draws = farenv.sample_draws(scenario, 16)
+    clone = partial(agents.track_with_agent, act=deterministic_actor(model.policy))
+    assert mean_ee(scenario, draws, clone) > 1.03 * mean_ee(scenario, draws, classical.track_hold)
 
 
 def test_ppo_learns_to_beat_holding_still():

@@ -130,6 +130,10 @@ class TrackingEpisodes:
         info = {name: getattr(self._ledgers[_TRUE], name).copy() for name in names}
         return info | {"power_w": powers_w_of(self.scenario, self._x)}
 
+    def variables(self) -> Array:
+        """The designs in play as vectors x, [count, n]."""
+        return self._x.copy()
+
     def designs(self, best: bool = False) -> Designs:
         """The designs in play, with MMSE combiners for the true channel at the present time."""
         if best:

@@ -34,6 +34,7 @@ FEATURES = ("gradient", "relative_gradient", "previous_gradient", "mean_gradient
 WEIGHTS = (*FEATURES, "d1", "d2", "m0", "m1", "m2")
 _TIGHT_LOAD = 0.6
 _WEAK_SNR = 3.0
+_MANY_STREAMS = 6
 
 
 def momentum_rule(layout: Layout, weights: Array) -> Act:
@@ -59,7 +60,8 @@ def regime(scenario: Scenario) -> str:
     """Which tuned weights suit the scenario, such as "paper_tight".
 
     If the users outnumber the streams, the floors are `loose` or `tight`, by the share of the streams
-    that they need. Otherwise streams are `ample`, or the link is so `weak` that gain counts for more.
+    that they need. Otherwise the link may be so `weak` that gain counts most, or else there are
+    `many` streams to keep apart, or `ample` room for a few.
     """
     streams = min(scenario.sizes)
     if scenario.num_users > streams:
@@ -68,7 +70,8 @@ def regime(scenario: Scenario) -> str:
     lengths_m2 = scenario.wall_distance_m * abs(scenario.user_center_m[1] - scenario.wall_far_side_m)
     gain = scenario.reference_gain**2 * max(lengths_m2, 1.0) ** -scenario.path_loss_exponent
     snr = scenario.max_powers_w.max() * gain / scenario.bs_noise_w  # of one path through both hops
-    return f"{scenario.channel}_{'weak' if snr < _WEAK_SNR else 'ample'}"
+    kind = "weak" if snr < _WEAK_SNR else "many" if streams >= _MANY_STREAMS else "ample"
+    return f"{scenario.channel}_{kind}"
 
 
 def stored_weights() -> dict[str, Array]:

@@ -16,10 +16,13 @@ from farenv.model.draws import sample_draws
 from farenv.model.scenario import Scenario
 
 _WEAK_LINK = {"num_users": 3, "num_relay_in_antennas": 6, "max_power_dbm": -6, "bs_noise_dbm": -90}
+_MANY_STREAMS = dict.fromkeys(
+    ("num_users", "num_relay_in_antennas", "num_relay_out_antennas", "num_bs_antennas"), 8
+)
 SCENARIOS = [
     load_scenario(name, channel=channel)
     for channel in ("paper", "multipath")
-    for name in ("default", "crowded", "tight-rate", _WEAK_LINK)
+    for name in ("default", "crowded", "tight-rate", _WEAK_LINK, _MANY_STREAMS)
 ]
 POPULATION = 24
 DRAWS = 48  # new ones in each generation, shared by its candidates

@@ -131,13 +131,13 @@ def _slid(search: LocalSearch, x: Array) -> Array:
 
 
 def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
-    """(chains, evaluations in each) for an effort; more users than streams make a harder problem."""
+    """(chains, evaluations in each) for an effort. Many streams, or more users than streams, need longer."""
     if effort not in EFFORTS:
         raise unknown("effort", effort, EFFORTS)
     chains, evaluations = EFFORTS[effort]
-    if scenario.num_users == min(scenario.sizes):
-        return chains, evaluations
-    return max(chains // 4, 1), 4 * evaluations
+    streams = min(scenario.sizes)
+    longer = max(streams / 4, 1 if scenario.num_users == streams else 4)
+    return math.ceil(chains / longer), round(longer * evaluations)
 
 
 @on_estimates

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.stats import sem
 
 import agents
 import classical
@@ -25,7 +26,7 @@ SCENARIOS = {
     **{name: farenv.load_scenario(name) for name in ("default", "multipath", "crowded", "tight-rate")},
     "5 users at 18 Mbit/s": farenv.Scenario(num_users=5, min_rate_bps=18e6),
 }
-METHODS = ("fast-low", "gradient", "policy", "gradient@rollouts=16", "policy@rollouts=16")
+METHODS = ("fast-low", "static", "gradient", "policy", "gradient@rollouts=16", "policy@rollouts=16")
 PPO = train.TrainConfig("ppo", benchmark="gradient", compare=False)
 RUNS = {
     **{f"ppo-{seed}": (replace(PPO, seed=seed), "default") for seed in range(3)},
@@ -33,7 +34,9 @@ RUNS = {
     "sac": (replace(PPO, algorithm="sac"), "default"),
     "ppo-from-sca": (replace(PPO, warm_start="sca", steps=200_000), "default"),
     "paths": (replace(PPO, observation="paths"), "default"),
+    "paths-evolved": (replace(PPO, observation="paths", evolve=160), "default"),
     "paths-multipath": (replace(PPO, observation="paths"), "multipath"),
+    "paths-multipath-evolved": (replace(PPO, observation="paths", evolve=160), "multipath"),
     "mlp-channel": (replace(PPO, observation="channel", steps=1_000_000), "default"),
 }
 CURVES = {"ppo": ("ppo-0", "ppo-1", "ppo-2"), "sac": ("sac",), "ppo without gradients": ("paths",)}
@@ -64,6 +67,21 @@ def results_table(folder: Path) -> Table:
     return Table(["method", *SCENARIOS], rows)
 
 
+def ratios_table(folder: Path, count: int = 2048) -> Table:
+    """Small differences from `gradient` in the default scenario, paired over many test draws."""
+    scenario = SCENARIOS["default"]
+    draws, names = farenv.sample_draws(scenario, count), (*CURVES["ppo"], "sac")
+    control, *others = (
+        farenv.score(scenario, draws, train.solve(scenario, draws, method, jobs=1)).counted_ee_mbit_per_j
+        for method in ("gradient", "policy", *(str(folder / name) for name in names))
+    )
+    rows = [
+        [name, f"{ee.mean() / control.mean():.2%} ± {1.96 * sem(ee - control) / control.mean():.2%}"]
+        for name, ee in zip(("policy", *names), others, strict=True)
+    ]
+    return Table([f"on {count:,} draws", "of gradient"], rows)
+
+
 def random_scenario(rng: np.random.Generator) -> farenv.Scenario:
     """Sizes, powers, noise and channel from wide ranges, with no more users than streams."""
     antennas, circuit_dbm = rng.integers(2, 9, size=3), rng.uniform(0, 45)
@@ -81,7 +99,10 @@ def random_scenario(rng: np.random.Generator) -> farenv.Scenario:
 
 
 def scales_table(count: int, draws_each: int = 32) -> Table:
-    """The mean EE of rule and policy as a share of `fast-low`'s, over random scenarios and the extremes."""
+    """The mean EE of rule and policy as a share of `fast-low`'s, over random scenarios.
+
+    A tenth of them come again with 8 users and 8 antennas an array, which chance would seldom give.
+    """
     rng = np.random.default_rng(0)
     scenarios = [random_scenario(rng) for _ in range(count)]
     scenarios += [
@@ -139,7 +160,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=RUNS, help="train these runs, and report nothing")
-    parser.add_argument("--scenarios", type=int, default=100, help="random ones, for the second table")
+    parser.add_argument("--scenarios", type=int, default=100, help="random ones, for the last table")
     args = parser.parse_args()
     for name in args.only or RUNS:
         if (args.folder / name).exists():
@@ -147,7 +168,8 @@ def main() -> None:
         else:
             train.train(*RUNS[name], out=args.folder / name, jobs=1)
     if not args.only:
-        print(results_table(args.folder).text(), scales_table(args.scenarios).text(), sep="\n\n")
+        for table in (results_table(args.folder), ratios_table(args.folder), scales_table(args.scenarios)):
+            print(table.text(), end="\n\n")
         with styled():
             write_figure(args.folder, "learning", curves_figure(args.folder))
 

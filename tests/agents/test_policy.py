@@ -26,11 +26,11 @@ SOLVERS = {"gradient": agents.solve_gradient, "policy": agents.load_policy().sol
 # Mean EE in Mbit/J on the first 256 test draws. Rounding alone can send an episode to another optimum, so
 # the least accepted lies 0.4% to 2% below what is measured.
 LEAST_EE = {
-    "default": (farenv.Scenario(), {"gradient": 44.7, "policy": 44.6}),
-    "multipath": (farenv.load_scenario("multipath"), {"gradient": 46.6, "policy": 46.4}),
-    "crowded": (farenv.load_scenario("crowded"), {"gradient": 36.2, "policy": 36.2}),
-    "tight-rate": (farenv.load_scenario("tight-rate"), {"gradient": 20.8, "policy": 21.1}),
-    "five users": (farenv.Scenario(num_users=5, min_rate_bps=18e6), {"gradient": 23.7, "policy": 23.9}),
+    "default": (farenv.Scenario(), {"gradient": 44.7, "policy": 44.7}),
+    "multipath": (farenv.load_scenario("multipath"), {"gradient": 46.6, "policy": 46.6}),
+    "crowded": (farenv.load_scenario("crowded"), {"gradient": 36.3, "policy": 36.4}),
+    "tight-rate": (farenv.load_scenario("tight-rate"), {"gradient": 21.4, "policy": 21.3}),
+    "five users": (farenv.Scenario(num_users=5, min_rate_bps=18e6), {"gradient": 23.9, "policy": 24.1}),
 }
 
 

@@ -32,10 +32,12 @@ def vary_scenario(base: Scenario, rng: np.random.Generator) -> Scenario:
     if rng.random() < 0.2:
         return base
     sizes = [int(rng.choice([1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 7, 8, 8])), *base.sizes[1:]]
-    if rng.random() < 0.3:
+    if (chance := rng.random()) < 0.22:
         sizes[1:] = rng.integers(2, _LARGEST + 1, size=3).tolist()
+    elif chance < 0.34:  # many streams, all in use, which sizes drawn apart would seldom give
+        sizes = [int(rng.integers(6, _LARGEST + 1))] * len(sizes)
     changes: dict[str, Any] = dict(zip(_SIZE_KEYS, sizes, strict=True))
-    changes["channel"] = _CHANNELS[rng.random() < 0.35]
+    changes["channel"] = _CHANNELS[rng.random() < 0.4]
     if rng.random() < 0.3:
         changes |= {key: rng.uniform(*span) for key, span in _LEVELS_DBM.items()}
     if rng.random() < (0.65 if sizes[0] > min(sizes) else 0.15):

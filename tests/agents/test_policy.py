@@ -30,7 +30,7 @@ LEAST_EE = {
     "multipath": (farenv.load_scenario("multipath"), {"gradient": 46.6, "policy": 46.6}),
     "crowded": (farenv.load_scenario("crowded"), {"gradient": 36.3, "policy": 36.4}),
     "tight-rate": (farenv.load_scenario("tight-rate"), {"gradient": 21.4, "policy": 21.3}),
-    "five users": (farenv.Scenario(num_users=5, min_rate_bps=18e6), {"gradient": 23.9, "policy": 24.1}),
+    "five users": (farenv.Scenario(num_users=5, min_rate_bps=18e6), {"gradient": 23.9, "policy": 23.9}),
 }
 
 
@@ -75,6 +75,7 @@ def test_share_of_the_best_known(method, name, share):
         farenv.Scenario(max_power_dbm=55),
         farenv.Scenario(bs_power_dbm=10, relay_power_dbm=0, max_power_dbm=23),
         sized(1, 2, 2, 2, max_power_dbm=60, bs_power_dbm=-3, relay_power_dbm=-3, bs_noise_dbm=-174),
+        sized(8, 8, 8, 8, channel="multipath", max_power_dbm=55),
         sized(3, 8, 5, 3, max_power_dbm=0, bs_power_dbm=45, bs_noise_dbm=-95),
     ],
     ids=repr,

@@ -103,7 +103,7 @@ def scales_table(count: int, draws_each: int = 32) -> Table:
 
     A tenth of them come again with 8 users and 8 antennas an array, which chance would seldom give.
     """
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)  # the sample of seed 0 shaped the rule and the training mix
     scenarios = [random_scenario(rng) for _ in range(count)]
     scenarios += [
         scenario.replace(

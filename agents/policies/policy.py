@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from agents.learning.settings import ALGORITHMS, NETWORKS
 from agents.playing import Act
+from agents.policies.from_v0 import actor_for_v0, combiners_by_length
 from agents.policies.record import TrainingRecord, outside_training
 from agents.policies.tensor_files import read_tensors, write_tensors
 from agents.tasks.choice import task_for
@@ -45,6 +46,7 @@ class Policy:
         options: The environment's options.
         weights: The network's arrays by name.
         record: How they were made; None in files of version 1.
+        file_for_v0: A policy that acts in its place on observations of `FluidRelay-v0`.
     """
 
     algorithm: str
@@ -53,6 +55,7 @@ class Policy:
     options: Any
     weights: dict[str, Array]
     record: TrainingRecord | None = None
+    file_for_v0: Path | None = field(default=None, repr=False)
 
     @property
     def task(self) -> Task:
@@ -105,6 +108,8 @@ class Policy:
     def actor(self, scenario: ScenarioLike, **options: Any) -> Act:
         """The deterministic map from observations to actions.
 
+        A structured policy of `FluidRelay-v1` also takes the guided observations of v0, with a warning.
+
         Args:
             scenario: That of the environment.
             **options: Where its options differ from those of `environment()`.
@@ -112,6 +117,13 @@ class Policy:
         scenario = load_scenario(scenario)
         self.check(scenario)
         own = asdict(self.options)
+        plays_v0_too = (own.get("version"), own.get("observation"), self.network) == (
+            1,
+            "guided",
+            "structured",
+        )
+        if plays_v0_too and options.get("combiner") == "whitened":
+            del options["combiner"]
         chosen = self.task.options_class.named(own | options)
         # A structured policy answers `whitened` with zeros, which is `mmse`.
         same_receiver = self.network == "structured" and "raw" not in (
@@ -123,9 +135,21 @@ class Policy:
                 raise InputError(f"this policy was trained with {name}={value!r}")
         layout = self.task.layout(scenario, chosen)
         act = self._network().actor(layout)
+        v0_combiners = combiners_by_length(scenario) if plays_v0_too else {}
+
+        @cache
+        def in_v0(length: int) -> Act:
+            if self.file_for_v0 is not None:
+                _warn_once("in FluidRelay-v0 the shipped policy of the first release acts")
+                return load_policy(self.file_for_v0).actor(scenario, combiner=v0_combiners[length])
+            _warn_once("this policy was trained in FluidRelay-v1; in v0 it misses tight rate floors")
+            return actor_for_v0(scenario, act, layout, v0_combiners[length])
 
         def checked(observations: Array) -> Array:
-            if np.shape(observations)[-1:] != (layout.observation_size,):
+            length = np.shape(observations)[-1] if np.ndim(observations) else 0
+            if length in v0_combiners:
+                return in_v0(length)(observations)
+            if length != layout.observation_size:
                 raise InputError(
                     f"this policy takes observations of length {layout.observation_size}, not of shape "
                     f"{np.shape(observations)}; it plays {make_call(*self.task.environment(chosen))}"
@@ -230,4 +254,5 @@ def load_policy(source: PathLike | None = None) -> Policy:
             options=task_for(scenario).options_class.named(options),
             weights=weights,
             record=None if record is None else TrainingRecord.stored(record),
+            file_for_v0=path.with_name("policy-v0.safetensors") if source is None else None,
         )

@@ -172,7 +172,7 @@ def test_damaged_or_unfit_policies_are_explained(tmp_path):
     with pytest.raises(farenv.InputError, match="trained with control='step'"):
         policy.actor(farenv.Scenario(), control="absolute")
     with pytest.raises(farenv.InputError, match=r"it plays gymnasium.make\('farenv:FluidRelay-v1'"):
-        policy.actor("default")(np.zeros(391))
+        policy.actor("default")(np.zeros(390))
 
 
 def test_a_checkpoint_may_be_larger_than_any_document(tmp_path):
@@ -202,3 +202,27 @@ def test_demonstrations_improve_the_score_and_are_cached(teacher, monkeypatch):
     assert shown.rewards.shape == (6, 4) and shown.rewards.sum(axis=0).mean() > 0.3
     monkeypatch.setattr(demonstrations, "_record", None)
     np.testing.assert_equal(demonstrations.demonstrate(*request), [shown])
+
+
+@pytest.mark.parametrize("combiner", ["mmse", "whitened"])
+def test_a_program_written_for_v0_can_play_a_policy_trained_in_v1(combiner):
+    scenario = farenv.Scenario()
+    draws, policy = farenv.sample_draws(scenario, 64), replace(agents.load_policy(), file_for_v0=None)
+    act = policy.actor(scenario, combiner=combiner)
+    env = gymnasium.make("FluidRelay-v0", combiner=combiner)
+    assert act(env.reset(seed=0)[0]) in env.action_space
+    in_v0, in_v1 = (
+        farenv.score(scenario, draws, designs).counted_ee_mbit_per_j.mean()
+        for designs in (
+            agents.solve_with_agent(scenario, draws, act, combiner=combiner),
+            policy(scenario, draws),
+        )
+    )
+    assert in_v0 > 0.98 * in_v1
+
+
+def test_in_v0_the_shipped_policy_does_what_it_did_in_the_first_release():
+    scenario = farenv.load_scenario("tight-rate")
+    draws, act = farenv.sample_draws(scenario, 256), agents.load_policy().actor(scenario)
+    designs = agents.solve_with_agent(scenario, draws, act, combiner="mmse", rate_penalty=4)
+    assert farenv.score(scenario, draws, designs).counted_ee_mbit_per_j.mean() == pytest.approx(16.2, abs=0.6)

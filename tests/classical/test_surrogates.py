@@ -176,6 +176,10 @@ def test_the_position_step_solves_the_papers_cone_program_and_is_a_lower_bound(v
         assert reached <= true_gain(iterate, moved_to(iterate, antenna, here + found)) + 1e-9
 
 
+def real_form(matrix):
+    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+
+
 def joint_step_as_a_cone_program(iterate, price):
     """The paper's problem in the combiners, 1/p and its slack variables: (the maximum, 1/p there)."""
     channel, design = iterate.channel()
@@ -185,15 +189,18 @@ def joint_step_as_a_cone_program(iterate, price):
     gain = -price * design.power_w[0] @ cp.inv_pos(inverse_power)
     limits = [inverse_power >= design.power_w[0] / iterate.scenario.max_powers_w]
     for k, (now, sinr) in enumerate(zip(design.combiners[0].T, np.expm1(iterate.rates), strict=True)):
-        combiner, (ratio, unwanted) = cp.Variable(len(now), complex=True), cp.Variable(2)
+        combiner, (ratio, unwanted) = cp.Variable(2 * len(now)), cp.Variable(2)
         signal = heard[:, k].conj() @ now
-        rest = cp.sum_squares(combiner) + cp.sum_squares(relay_noise.conj().T @ combiner)
+        unit = np.sqrt(sinr) / abs(signal)
+        rest = cp.sum_squares(
+            real_form(unit * np.vstack([np.eye(len(now)), relay_noise.conj().T])) @ combiner
+        )
         for i in set(range(count)) - {k}:
-            rest += cp.quad_over_lin(cp.abs(heard[:, i].conj() @ combiner), inverse_power[i])
+            rest += cp.quad_over_lin(real_form(unit * heard[:, [i]].conj().T) @ combiner, inverse_power[i])
         limits += [
-            unwanted >= rest * sinr / abs(signal) ** 2,
+            unwanted >= rest,
             cp.square((ratio + unwanted) / 2)
-            <= 2 * cp.real(heard[:, k].conj() @ combiner / signal) - inverse_power[k],
+            <= 2 * real_form(heard[:, [k]].conj().T / signal)[0] @ combiner - inverse_power[k],
             ratio >= min(iterate.min_sinrs[k] * (1 + FLOOR_SURPLUS) / sinr, 1),
         ]
         gain += cp.log((1 + sinr * ratio) / (1 + sinr))

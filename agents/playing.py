@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from classical.starts import held_entries, no_worse_than
+from classical.starts import no_worse_than
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.errors import whole_number
-from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs, variable_limits
+from farenv.kernel.packing import USER_AT, held_entries, pack_designs, unpack_designs, variable_limits
 from farenv.kernel.spacing import Spacer
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse

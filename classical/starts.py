@@ -1,28 +1,11 @@
-"""What every optimiser owes to its start: held fields stay there, and the result is no worse."""
+"""What every optimiser owes to its start: the result is no worse."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
-
-from farenv.errors import unknown
-from farenv.kernel.packing import variable_slices
-from farenv.model.arrays import Array
 from farenv.model.designs import Designs, design_shapes
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
-
-
-def held_entries(scenario: Scenario, held: Collection[str]) -> Array:
-    """Which entries [n] of the design vector belong to the design fields named in `held`."""
-    where = variable_slices(scenario)
-    mask = np.zeros(where["power_w"].stop, bool)
-    for name in [held] if isinstance(held, str) else held:
-        if name not in where:
-            raise unknown("design field", name, where)
-        mask[where[name]] = True
-    return mask
 
 
 def no_worse_than(scenario: Scenario, draws: Draws, start: Designs, designs: Designs) -> Designs:

@@ -7,9 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from classical.alternating.convex import SolverFailure
-from classical.starts import held_entries
 from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.packing import SILENT, pack_designs, unpack_designs, variable_limits, variable_slices
+from farenv.kernel.packing import (
+    SILENT,
+    held_entries,
+    pack_designs,
+    unpack_designs,
+    variable_limits,
+    variable_slices,
+)
 from farenv.model.arrays import Array
 from farenv.model.channel import Channel, build_channel, mmse_combiners
 from farenv.model.designs import ANTENNA_FIELDS, Designs

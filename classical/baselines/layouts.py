@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from classical.starts import held_entries, no_worse_than
+from classical.starts import no_worse_than
 from farenv.kernel.evaluator import Evaluator
 from farenv.kernel.local import climb
-from farenv.kernel.packing import pack_designs, unpack_designs, variable_limits, variable_slices
+from farenv.kernel.packing import held_entries, pack_designs, unpack_designs, variable_limits, variable_slices
 from farenv.kernel.spacing import Spacer
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse

@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from classical.starts import held_entries, no_worse_than
+from classical.starts import no_worse_than
 from farenv.errors import whole_number
-from farenv.kernel.packing import pack_designs, unpack_designs, variable_limits
+from farenv.kernel.packing import held_entries, pack_designs, unpack_designs, variable_limits
 from farenv.kernel.spacing import Spacer
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs

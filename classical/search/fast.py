@@ -37,7 +37,7 @@ class Searcher:
 
     def __init__(self, scenario: Scenario, relay: str = FAR, held: Collection[str] = ()) -> None:
         self.scenario, self.relay = scenario, relay
-        self.space = Space(scenario, relay, [held] if isinstance(held, str) else held)
+        self.space = Space(scenario, relay, held)
 
     def stepper(self, draw: Draws, x: Array, iterations: int) -> Callable[[Array], Array]:
         """A map that improves design vectors [n] of one draw by a few L-BFGS iterations."""

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farenv.errors import unknown
 from farenv.kernel.ascent import Climb, ascend, begin_climbs
 from farenv.kernel.compiling import compiled, record
 from farenv.kernel.lagrangian import judge
@@ -14,7 +13,7 @@ from farenv.kernel.lanes.functions import lanes_of, where
 from farenv.kernel.lanes.records import Blocks, Record
 from farenv.kernel.lanes.values import Real, Reals
 from farenv.kernel.link import Link, Links, Work
-from farenv.kernel.packing import USER_AT, count_variables, variable_limits, variable_slices
+from farenv.kernel.packing import USER_AT, count_variables, held_entries, variable_limits, variable_slices
 from farenv.kernel.spacing import Spacer
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
@@ -102,15 +101,12 @@ class Space:
         self.num_limits = scenario.num_users + sum(math.comb(size, 2) for size in scenario.sizes[1:])
         where = variable_slices(scenario)
         self.low, self.high = variable_limits(scenario, LOWEST_POWER)
-        self.scale, self.held = np.ones(self.size), np.zeros(self.size, bool)
+        self.scale = np.ones(self.size)
+        self.held = np.pad(held_entries(scenario, held), (0, self.size - len(self.low)))
         self.scale[where["power_w"]] = 2.0
         self.arrays = slice(where["relay_in_antennas_m"].start, where["power_w"].start)
         for name, wavelengths in _SCALE_WAVELENGTHS.items():
             self.scale[where[name]] = wavelengths * scenario.wavelength_m
-        for name in held:
-            if name not in where:
-                raise unknown("design field", name, where)
-            self.held[where[name]] = True
         if phases := max(self.size - len(self.low) - 1, 0):  # and then the amplifier's level
             self.low = np.concatenate([self.low, np.full(phases, -1e3), [LOWEST_POWER]])
             self.high = np.concatenate([self.high, np.full(phases, 1e3), [0.0]])

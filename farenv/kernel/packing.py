@@ -4,10 +4,12 @@ A design is one vector x: o_u, o_b, T, U, B, R as (x, z) pairs in m, then ln(p_k
 A baseline relay appends its phases in rad and ln(P_r / its limit).
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
+from farenv.errors import unknown
 from farenv.model.arrays import Array
 from farenv.model.channel import build_channel
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
@@ -26,6 +28,17 @@ def variable_slices(scenario: Scenario) -> dict[str, slice]:
     ends = np.cumsum(lengths).tolist()
     names = (*ORIGIN_FIELDS, *ANTENNA_FIELDS, "power_w")
     return {name: slice(end - n, end) for name, n, end in zip(names, lengths, ends, strict=True)}
+
+
+def held_entries(scenario: Scenario, held: Collection[str]) -> Array:
+    """Which entries [n] of the design vector belong to the design fields named in `held`."""
+    where = variable_slices(scenario)
+    mask = np.zeros(where["power_w"].stop, bool)
+    for name in [held] if isinstance(held, str) else held:
+        if name not in where:
+            raise unknown("design field", name, where)
+        mask[where[name]] = True
+    return mask
 
 
 def variable_limits(scenario: Scenario, lowest_power: float) -> tuple[Array, Array]:

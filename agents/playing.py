@@ -11,13 +11,13 @@ from classical.starts import no_worse_than
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.errors import whole_number
-from farenv.kernel.packing import USER_AT, held_entries, pack_designs, unpack_designs, variable_limits
-from farenv.kernel.spacing import Spacer
+from farenv.kernel.physics.spacing import Spacer
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_seed
 from farenv.model.estimates import on_estimates
+from farenv.model.packing import USER_AT, held_entries, pack_designs, unpack_designs, variable_limits
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 

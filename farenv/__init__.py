@@ -58,9 +58,11 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from farenv.kernel.tracking import tracking_start
+    from farenv.kernel.stepping.tracking import tracking_start
 else:  # reading files and scoring need not wait for numba
-    __getattr__ = lazy_loader.attach(__name__, submod_attrs={"kernel.tracking": ["tracking_start"]})[0]
+    __getattr__ = lazy_loader.attach(__name__, submod_attrs={"kernel.stepping.tracking": ["tracking_start"]})[
+        0
+    ]
 
 
 def __dir__() -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import farenv
-from farenv.kernel.packing import unpack_designs, variable_limits
+from farenv.model.packing import unpack_designs, variable_limits
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "data" / "reference"

@@ -11,7 +11,7 @@ from agents.vec_env import LockstepVecEnv
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
-from farenv.kernel.observing import VARIABLE_FEATURES
+from farenv.kernel.stepping.observing import VARIABLE_FEATURES
 from farenv.model.arrays import Array
 from farenv.model.scenario import Scenario
 

@@ -10,7 +10,7 @@ from agents.networks.momentum import (
     power_tokens,
 )
 from agents.networks.tokens import POINT_KINDS, Columns, Tokeniser, Tokens, TokenSizes, lengths_and_cosines
-from farenv.kernel.observing import EPISODE_FEATURES, GRADIENT_UNIT
+from farenv.kernel.stepping.observing import EPISODE_FEATURES, GRADIENT_UNIT
 
 _VECTORS = (
     *MOVES,

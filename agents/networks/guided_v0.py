@@ -16,9 +16,9 @@ from agents.networks.tokens import (
     TokenSizes,
     lengths_and_cosines,
 )
-from farenv.kernel import observing
-from farenv.kernel.floors import FLOOR_FEATURES
-from farenv.kernel.observing import EPISODE_FEATURES, USER_FEATURES, VARIABLE_FEATURES
+from farenv.kernel.stepping import observing
+from farenv.kernel.stepping.floors import FLOOR_FEATURES
+from farenv.kernel.stepping.observing import EPISODE_FEATURES, USER_FEATURES, VARIABLE_FEATURES
 
 _ANGLES = [
     (observing.RELATIVE, observing.PREVIOUS),

@@ -8,7 +8,7 @@ from torch import Tensor
 from agents.networks.architecture import Architecture
 from agents.networks.branches import Head, QualityNetwork, TokenNetwork
 from agents.networks.tokens import Columns, Group, Tokeniser, Tokens, TokenSizes
-from farenv.kernel.observing import POWER_FEATURES, USER_FEATURES
+from farenv.kernel.stepping.observing import POWER_FEATURES, USER_FEATURES
 
 # Every token's first vectors. They are already of the size that a step needs.
 MOVES = ("last_move", "mean_move")

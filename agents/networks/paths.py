@@ -22,7 +22,7 @@ from agents.networks.momentum import (
 from agents.networks.tokens import POINT_KINDS, Columns, Tokeniser, Tokens, TokenSizes, lengths_and_cosines
 from farenv.env.layout import MOVE_WAVELENGTHS
 from farenv.env.measuring import HOPS, SLOPE_UNIT
-from farenv.kernel.observing import EPISODE_FEATURES
+from farenv.kernel.stepping.observing import EPISODE_FEATURES
 
 _OBSERVED = (*MOVES, "crowding", "position")
 _ORDERS = 3

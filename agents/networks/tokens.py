@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from farenv.env.layout import MOVE_WAVELENGTHS, Layout
-from farenv.kernel.observing import EPISODE_FEATURES
+from farenv.kernel.stepping.observing import EPISODE_FEATURES
 
 ABSENT = -9.0  # fills the unused entries when a small scenario is laid out as a larger one
 POINT_KINDS = len(MOVE_WAVELENGTHS)

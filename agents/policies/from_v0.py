@@ -5,7 +5,7 @@ import numpy as np
 from agents.playing import Act
 from farenv.env.layout import POWER_RANGE_DB, Layout
 from farenv.env.options import EnvOptions
-from farenv.kernel.observing import LIMIT
+from farenv.kernel.stepping.observing import LIMIT
 from farenv.model.arrays import Array
 from farenv.model.scenario import Scenario
 

@@ -24,10 +24,10 @@ from farenv.env.tracking.layout import (
     TrackingOptions,
 )
 from farenv.env.tracking.observing import MEMORY
-from farenv.kernel.packing import USER_AT
-from farenv.kernel.tracking import Walk
+from farenv.kernel.stepping.tracking import Walk
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws, draw_from
+from farenv.model.packing import USER_AT
 from farenv.model.scenario import Scenario
 
 EPISODES = 64  # for each update

@@ -8,7 +8,7 @@ from agents.tasks.task import DrawSource
 from agents.vec_env import LockstepVecEnv
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingOptions
-from farenv.kernel.tracking import tracking_start
+from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws

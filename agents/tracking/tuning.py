@@ -12,7 +12,7 @@ from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import GRADIENT_FEATURES, MOVE_FEATURES, TrackingOptions
 from farenv.files.documents import write_document
 from farenv.files.scenarios import load_scenario
-from farenv.kernel.tracking import tracking_start
+from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws

@@ -10,7 +10,7 @@ from agents.tracking.methods import track_gradient
 from classical.tracking.plan import track_plan
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import MOVE_FEATURES, TrackingOptions
-from farenv.kernel.tracking import antennas_of
+from farenv.kernel.stepping.tracking import antennas_of
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario

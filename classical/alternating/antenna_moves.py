@@ -8,7 +8,7 @@ import numpy as np
 
 from classical.alternating.convex import Subproblem
 from classical.alternating.iterate import Iterate
-from farenv.kernel.compiling import compiled
+from farenv.kernel.lanes.compiling import compiled
 from farenv.model.arrays import Array
 from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.scenario import Scenario

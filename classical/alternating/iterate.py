@@ -7,8 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from classical.alternating.convex import SolverFailure
-from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.packing import (
+from farenv.kernel.physics.evaluator import Evaluator
+from farenv.model.arrays import Array
+from farenv.model.channel import Channel, build_channel, mmse_combiners
+from farenv.model.designs import ANTENNA_FIELDS, Designs
+from farenv.model.draws import Draws
+from farenv.model.grids import TOLERANCE_M
+from farenv.model.packing import (
     SILENT,
     held_entries,
     pack_designs,
@@ -16,17 +21,12 @@ from farenv.kernel.packing import (
     variable_limits,
     variable_slices,
 )
-from farenv.model.arrays import Array
-from farenv.model.channel import Channel, build_channel, mmse_combiners
-from farenv.model.designs import ANTENNA_FIELDS, Designs
-from farenv.model.draws import Draws
-from farenv.model.grids import TOLERANCE_M
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import RATE_TOLERANCE, combined_gains
 
 
 class Iterate:
-    """One draw's design x (see `farenv.kernel.packing`) and its true rates in nat/s/Hz.
+    """One draw's design x (see `farenv.model.packing`) and its true rates in nat/s/Hz.
 
     `combiners` is None while they are re-derived (MMSE) for every design that is tried. The design
     fields named in `held` stay as they are in `start`.

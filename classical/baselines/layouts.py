@@ -6,14 +6,14 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from classical.starts import no_worse_than
-from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.local import climb
-from farenv.kernel.packing import held_entries, pack_designs, unpack_designs, variable_limits, variable_slices
-from farenv.kernel.spacing import Spacer
+from farenv.kernel.physics.evaluator import Evaluator
+from farenv.kernel.physics.spacing import Spacer
+from farenv.kernel.search.local import climb
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
 from farenv.model.draws import Draws
+from farenv.model.packing import held_entries, pack_designs, unpack_designs, variable_limits, variable_slices
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import RATE_TOLERANCE
 from farenv.model.starts import starting_designs

@@ -6,7 +6,7 @@ import numpy as np
 
 from classical.baselines.layouts import Layouts
 from farenv.errors import unknown, whole_number
-from farenv.kernel.evaluator import Evaluator
+from farenv.kernel.physics.evaluator import Evaluator
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws

@@ -7,12 +7,12 @@ import numpy as np
 
 from classical.starts import no_worse_than
 from farenv.errors import whole_number
-from farenv.kernel.packing import held_entries, pack_designs, unpack_designs, variable_limits
-from farenv.kernel.spacing import Spacer
+from farenv.kernel.physics.spacing import Spacer
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
+from farenv.model.packing import held_entries, pack_designs, unpack_designs, variable_limits
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 from farenv.model.starts import grid_layout, starting_designs

@@ -7,12 +7,12 @@ import numpy as np
 
 from classical.baselines.layouts import FLOOR_PRICE, Layouts
 from farenv.errors import InputError
-from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.packing import pack_designs, variable_limits
+from farenv.kernel.physics.evaluator import Evaluator
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_seed, sample_draws
 from farenv.model.estimates import on_estimates
+from farenv.model.packing import pack_designs, variable_limits
 from farenv.model.scenario import Scenario
 from farenv.model.starts import common_layout
 

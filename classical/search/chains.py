@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from classical.search.restarts import run_chain
-from farenv.kernel.link import Links
-from farenv.kernel.local import Precision, Space
-from farenv.kernel.packing import USER_AT
+from farenv.kernel.physics.link import Links
+from farenv.kernel.search.local import Precision, Space
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.packing import USER_AT
 from farenv.model.paths import bs_hop, user_hop
 from farenv.model.scenario import Scenario
 

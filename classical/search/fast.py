@@ -13,13 +13,13 @@ from classical.bound import provably_infeasible
 from classical.search.chains import Chains
 from classical.starts import no_worse_than
 from farenv.errors import unknown
-from farenv.kernel.local import FINE, LocalSearch, Space
-from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs
+from farenv.kernel.search.local import FINE, LocalSearch, Space
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.estimates import on_estimates
+from farenv.model.packing import USER_AT, pack_designs, unpack_designs
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score

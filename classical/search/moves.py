@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from farenv.kernel.compiling import inner
-from farenv.kernel.link import Link
-from farenv.kernel.packing import USER_AT
-from farenv.kernel.spacing import array_span
+from farenv.kernel.lanes.compiling import inner
+from farenv.kernel.physics.link import Link
+from farenv.kernel.physics.spacing import array_span
 from farenv.model.arrays import Array
+from farenv.model.packing import USER_AT
 
 QUIET = -6.0  # ln(p / Pmax) at which a user starts that is only to meet its floor
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from classical.search.moves import disturb, scatter
-from farenv.kernel.ascent import Climb, ascend, begin_climbs
-from farenv.kernel.compiling import compiled
-from farenv.kernel.lagrangian import judge
+from farenv.kernel.lanes.compiling import compiled
 from farenv.kernel.lanes.functions import clip, lane, lane_count, lanes_of, no_lanes, number, where
-from farenv.kernel.link import Link, Work
-from farenv.kernel.local import INFEASIBLE
+from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.search.ascent import Climb, ascend, begin_climbs
+from farenv.kernel.search.lagrangian import judge
+from farenv.kernel.search.local import INFEASIBLE
 from farenv.model.arrays import Array
 
 FRESH_SHARE = 0.15  # of a chain, spent on random designs before it turns to its best one

@@ -9,12 +9,19 @@ import numpy as np
 from classical.tracking.playing import follow_in_pieces
 from farenv.errors import whole_number
 from farenv.files.scenarios import accepts_scenario_names
-from farenv.kernel.packing import pack_designs
-from farenv.kernel.tracking import Mover, Walk, antennas_of, free_variables, powers_w_of, unpack_tracks
+from farenv.kernel.stepping.tracking import (
+    Mover,
+    Walk,
+    antennas_of,
+    free_variables,
+    powers_w_of,
+    unpack_tracks,
+)
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.motion import block_accounts, reach_m
+from farenv.model.packing import pack_designs
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks
 

@@ -9,13 +9,13 @@ import numpy as np
 from farenv.env.actions import checked_actions
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingOptions
-from farenv.kernel.packing import USER_AT
-from farenv.kernel.tracking import free_variables, tracking_start
+from farenv.kernel.stepping.tracking import free_variables, tracking_start
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import estimate_draws, without_csi_errors
+from farenv.model.packing import USER_AT
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 from farenv.model.tracks import Tracks, hold_designs

@@ -9,12 +9,12 @@ from classical.tracking.playing import Act, play
 from farenv.env.tracking.layout import MOVE_UNIT_WAVELENGTHS, TrackingLayout, TrackingOptions
 from farenv.files.documents import read_document
 from farenv.files.scenarios import accepts_scenario_names
-from farenv.kernel.packing import USER_AT
-from farenv.kernel.tracking import free_variables
+from farenv.kernel.stepping.tracking import free_variables
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.motion import move_prices_per_m
+from farenv.model.packing import USER_AT
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks
 

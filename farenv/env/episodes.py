@@ -14,13 +14,13 @@ from farenv.env.simulation import Simulation
 from farenv.env.start_powers import best_start
 from farenv.env.whitening import combiners_from_offsets, offsets_from_combiners
 from farenv.errors import InputError
-from farenv.kernel.episode import REPORT
-from farenv.kernel.packing import pack_designs, unpack_designs
+from farenv.kernel.stepping.episode import REPORT
 from farenv.model.arrays import Array
 from farenv.model.channel import build_channel, portions, unit_columns, with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_count
 from farenv.model.estimates import estimate_draws
+from farenv.model.packing import pack_designs, unpack_designs
 from farenv.model.scenario import Scenario
 from farenv.model.starts import common_layout, starting_designs
 

@@ -7,11 +7,17 @@ from gymnasium.spaces import Box
 
 from farenv.env.measuring import hop_lengths
 from farenv.env.options import EnvOptions
-from farenv.kernel.floors import FLOOR_FEATURES
-from farenv.kernel.observing import EPISODE_FEATURES, LIMIT, POWER_FEATURES, USER_FEATURES, VARIABLE_FEATURES
-from farenv.kernel.packing import variable_limits, variable_slices
+from farenv.kernel.stepping.floors import FLOOR_FEATURES
+from farenv.kernel.stepping.observing import (
+    EPISODE_FEATURES,
+    LIMIT,
+    POWER_FEATURES,
+    USER_FEATURES,
+    VARIABLE_FEATURES,
+)
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.packing import variable_limits, variable_slices
 from farenv.model.paths import Hop, bs_hop, user_hop, wave_vectors
 from farenv.model.scenario import Scenario
 

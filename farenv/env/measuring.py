@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from farenv.kernel.observing import LIMIT
-from farenv.kernel.packing import variable_slices
+from farenv.kernel.stepping.observing import LIMIT
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.packing import variable_slices
 from farenv.model.paths import Hop, bs_hop, user_hop
 from farenv.model.scenario import Scenario
 

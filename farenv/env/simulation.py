@@ -6,11 +6,11 @@ import numpy as np
 
 from farenv.env.layout import Layout, move_limits
 from farenv.env.options import CHOICES, EnvOptions
-from farenv.kernel.episode import REPORT, Episode, Step
 from farenv.kernel.lanes.records import Blocks
-from farenv.kernel.link import Links
-from farenv.kernel.observing import EPISODE_FEATURES
-from farenv.kernel.stepping import advance
+from farenv.kernel.physics.link import Links
+from farenv.kernel.stepping.episode import REPORT, Episode, Step
+from farenv.kernel.stepping.observing import EPISODE_FEATURES
+from farenv.kernel.stepping.step import advance
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from farenv.kernel.packing import variable_slices
 from farenv.model.arrays import Array
 from farenv.model.channel import user_path_gains
 from farenv.model.draws import Draws
+from farenv.model.packing import variable_slices
 from farenv.model.paths import user_hop
 from farenv.model.scenario import Scenario
 

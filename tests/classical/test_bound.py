@@ -10,8 +10,8 @@ import classical
 import farenv
 from classical.bound import infeasibility_reason, looseness
 from classical.bound.gains import best_gains
-from farenv.kernel.packing import unpack_designs
 from farenv.model.channel import build_channel
+from farenv.model.packing import unpack_designs
 from tests.cases import EDGES, REFERENCE, random_x, scenarios, sized
 
 

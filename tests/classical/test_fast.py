@@ -5,7 +5,7 @@ import classical
 import farenv
 from classical.search import chains
 from classical.search.fast import Searcher
-from farenv.kernel.local import LocalSearch, Space
+from farenv.kernel.search.local import LocalSearch, Space
 from farenv.model.relays import RELAYS
 from farenv.model.scoring import broken_limits
 from tests.cases import EXTREME_SNR, REFERENCE, assert_same, finite_differences, mmse_scores, random_x, sized

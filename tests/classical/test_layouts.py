@@ -9,9 +9,9 @@ import pytest
 import classical
 import farenv
 from classical.starts import no_worse_than
-from farenv.kernel.packing import pack_designs, unpack_designs
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
 from farenv.model.estimates import estimate_draws, without_csi_errors
+from farenv.model.packing import pack_designs, unpack_designs
 from tests.cases import EDGES, REFERENCE, assert_same, sized
 
 FIELDS = (*ORIGIN_FIELDS, *ANTENNA_FIELDS, "power_w")

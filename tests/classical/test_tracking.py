@@ -11,7 +11,7 @@ from agents.tracking.methods import track_gradient
 from classical.tracking.plan import Planner, track_plan
 from classical.tracking.proximal import proximal_lengths, track_greedy
 from classical.tracking.simple import track_chase, track_hold
-from farenv.kernel.tracking import tracking_start, unpack_tracks
+from farenv.kernel.stepping.tracking import tracking_start, unpack_tracks
 from farenv.model.tracks import all_antennas_m
 from tests.cases import EDGES
 from tests.tracking_cases import SHORT

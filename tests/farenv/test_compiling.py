@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from farenv.kernel.compiling import compiled, record
+from farenv.kernel.lanes.compiling import compiled, record
 from farenv.kernel.lanes.functions import exp, log, log1p, phasor
 from farenv.kernel.lanes.records import Blocks, Record
 from farenv.kernel.lanes.values import Points, Real, Reals
@@ -38,9 +38,9 @@ def test_elementary_functions_against_numpy(dtype, error):
 
 
 PROGRAM = {
-    "main.py": "from farenv.kernel.compiling import compiled\nfrom callee import scaled\n"
+    "main.py": "from farenv.kernel.lanes.compiling import compiled\nfrom callee import scaled\n"
     "@compiled\ndef twice(x):\n    return 2 * scaled(x)\nprint(twice(1.0))",
-    "callee.py": "from farenv.kernel.compiling import inner\nfrom constants import FACTOR\n"
+    "callee.py": "from farenv.kernel.lanes.compiling import inner\nfrom constants import FACTOR\n"
     "@inner\ndef scaled(x):\n    return x * FACTOR",
     "constants.py": "FACTOR = 3",
 }

@@ -12,8 +12,8 @@ from stable_baselines3.common.env_checker import check_env as check_sb3
 import farenv
 from farenv.env.layout import move_limits
 from farenv.env.options import CHOICES
-from farenv.kernel.packing import pack_designs, unpack_designs
 from farenv.model.channel import build_channel, interference_whitener
+from farenv.model.packing import pack_designs, unpack_designs
 from tests.cases import EDGES, finite_differences, scenarios
 
 V0_CHOICES = CHOICES | {"observation": ("guided", "channel")}

@@ -12,9 +12,9 @@ import farenv
 from farenv.env.episodes import Episodes
 from farenv.env.measuring import HOPS, SLOPE_UNIT
 from farenv.env.options import CHOICES, EnvOptions
-from farenv.kernel.observing import GRADIENT_UNIT
-from farenv.kernel.packing import pack_designs, unpack_designs
+from farenv.kernel.stepping.observing import GRADIENT_UNIT
 from farenv.model.channel import build_channel
+from farenv.model.packing import pack_designs, unpack_designs
 from tests.cases import EDGES, EXTREME_SNR, finite_differences, scenarios, sized
 
 V1 = EnvOptions.named({"version": 1})

@@ -4,7 +4,7 @@ import pytest
 
 import farenv
 from farenv.env.layout import POWER_MOVE_DB
-from farenv.kernel.floors import FLOOR_FEATURES
+from farenv.kernel.stepping.floors import FLOOR_FEATURES
 
 
 def begin(scenario):

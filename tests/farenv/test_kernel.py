@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import farenv
-from farenv.kernel import link
-from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.local import climb
-from farenv.kernel.packing import pack_designs, unpack_designs, variable_limits, variable_slices
-from farenv.kernel.spacing import Spacer
+from farenv.kernel.physics import link
+from farenv.kernel.physics.evaluator import Evaluator
+from farenv.kernel.physics.spacing import Spacer
+from farenv.kernel.search.local import climb
+from farenv.model.packing import pack_designs, unpack_designs, variable_limits, variable_slices
 from farenv.model.paths import user_hop
 from farenv.model.scoring import broken_limits
 from tests.cases import EXTREME_SNR, finite_differences, mmse_scores, random_x, scenarios, sized

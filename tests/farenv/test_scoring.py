@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import farenv
 from farenv.files.batches import read_draws
 from farenv.files.entries import stack_entries
-from farenv.kernel.packing import unpack_designs
 from farenv.model.channel import build_channel
 from farenv.model.designs import design_shapes
+from farenv.model.packing import unpack_designs
 from tests.cases import REFERENCE, random_x, scenarios, sized
 
 CASES = [

@@ -11,7 +11,7 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 import farenv
 from farenv.env.tracking.layout import LOOKAHEAD_BLOCKS
 from farenv.env.tracking.rendering import gain_maps
-from farenv.kernel.tracking import tracking_start
+from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.channel import build_channel
 from farenv.model.tracks import all_antennas_m, with_antennas
 from tests.cases import EDGES, finite_differences

@@ -4,17 +4,17 @@ import numpy as np
 
 from classical.search.chains import region_span_m
 from classical.search.moves import scatter
-from farenv.kernel.compiling import compiled, record
-from farenv.kernel.lagrangian import Trial, judge
+from farenv.kernel.lanes.compiling import compiled, record
 from farenv.kernel.lanes.functions import lane_count, where
 from farenv.kernel.lanes.records import Blocks, Record
+from farenv.kernel.lanes.rows import read_rows, write_rows
 from farenv.kernel.lanes.values import Reals
-from farenv.kernel.link import Link, Links, Work
-from farenv.kernel.local import Space
-from farenv.kernel.packing import pack_designs
-from farenv.kernel.rows import read_rows, write_rows
+from farenv.kernel.physics.link import Link, Links, Work
+from farenv.kernel.search.lagrangian import Trial, judge
+from farenv.kernel.search.local import Space
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.packing import pack_designs
 from farenv.model.starts import common_layout
 
 MARGIN = 0.01

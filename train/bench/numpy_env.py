@@ -11,12 +11,12 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from farenv.env.layout import draw_features, move_limits
-from farenv.kernel.packing import pack_designs, unpack_designs, variable_slices
 from farenv.model.arrays import Array, adjoint
 from farenv.model.channel import build_channel
 from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.draws import Draws, draw_from
 from farenv.model.grids import smallest_gap
+from farenv.model.packing import pack_designs, unpack_designs, variable_slices
 from farenv.model.scenario import Scenario
 from farenv.model.starts import common_layout
 

@@ -12,12 +12,12 @@ import numpy as np
 import torch
 from scipy.optimize import minimize
 
-from farenv.kernel.local import Space
-from farenv.kernel.packing import unpack_designs
+from farenv.kernel.search.local import Space
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.packing import unpack_designs
 from farenv.model.scenario import Scenario
 from train.bench.landscape import Landscape
 

@@ -13,8 +13,8 @@ from classical.alternating.algorithm4 import run_algorithm4
 from classical.bound import upper_bound_mbit_per_j
 from classical.search.fast import solve_fast
 from farenv import Scenario, sample_draws
-from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.packing import pack_designs
+from farenv.kernel.physics.evaluator import Evaluator
+from farenv.model.packing import pack_designs
 from farenv.model.starts import common_layout
 from train.bench.numpy_env import NumpyEnv
 from train.bench.request import Measured, Request

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from classical.alternating.fixed_combiners.jets import dot, length
-from farenv.kernel.compiling import compiled, inner
+from farenv.kernel.lanes.compiling import compiled, inner
 from farenv.model.arrays import Array
 
 

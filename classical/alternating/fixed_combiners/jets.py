@@ -7,7 +7,7 @@ a vector d to even · d + odd · conj(d); its eigenvalues are even ± |odd|.
 import math
 from typing import NamedTuple
 
-from farenv.kernel.compiling import inner
+from farenv.kernel.lanes.compiling import inner
 
 
 class Jet(NamedTuple):

@@ -28,7 +28,7 @@ from classical.alternating.fixed_combiners.jets import (
     root,
     square,
 )
-from farenv.kernel.compiling import compiled, inner
+from farenv.kernel.lanes.compiling import compiled, inner
 from farenv.model.arrays import Array
 
 _MULTIPLIER_UPDATES = 12

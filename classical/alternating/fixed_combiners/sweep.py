@@ -10,7 +10,7 @@ from classical.alternating.fixed_combiners.jets import length
 from classical.alternating.fixed_combiners.problem import MoveProblem, best_move, signal_and_rest
 from classical.alternating.fixed_combiners.signals import Signals
 from classical.alternating.iterate import Iterate
-from farenv.kernel.compiling import compiled, inner
+from farenv.kernel.lanes.compiling import compiled, inner
 from farenv.model.arrays import Array
 from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.grids import TOLERANCE_M

@@ -9,14 +9,21 @@ from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
 from farenv.env.tracking.ledger import add_block, open_ledger
 from farenv.env.tracking.observing import Observer
 from farenv.errors import InputError
-from farenv.kernel.packing import count_variables, pack_designs, unpack_designs
-from farenv.kernel.tracking import Mover, Walk, antennas_of, powers_w_of, start_vectors, unpack_tracks
+from farenv.kernel.stepping.tracking import (
+    Mover,
+    Walk,
+    antennas_of,
+    powers_w_of,
+    start_vectors,
+    unpack_tracks,
+)
 from farenv.model.arrays import Array, Batch
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_count
 from farenv.model.estimates import estimate_draws
 from farenv.model.motion import advance_draws
+from farenv.model.packing import count_variables, pack_designs, unpack_designs
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 from farenv.model.tracks import Tracks

@@ -12,12 +12,12 @@ from gymnasium.spaces import Box
 from farenv.env.layout import Layout
 from farenv.env.options import CHOICES, EnvOptions
 from farenv.errors import unknown
-from farenv.kernel.observing import LIMIT
-from farenv.kernel.packing import USER_AT, variable_slices
-from farenv.kernel.tracking_loops import decode
+from farenv.kernel.stepping.observing import LIMIT
+from farenv.kernel.stepping.tracking_loops import decode
 from farenv.model.arrays import Array
 from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.motion import reach_m
+from farenv.model.packing import USER_AT, variable_slices
 from farenv.model.scenario import Scenario
 
 DEAD_ZONE = 0.1

@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 
-from farenv.kernel.tracking import powers_w_of
+from farenv.kernel.stepping.tracking import powers_w_of
 from farenv.model.arrays import Array, Batch
 from farenv.model.motion import block_accounts
 from farenv.model.scenario import Scenario

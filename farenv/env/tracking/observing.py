@@ -7,12 +7,12 @@ import numpy as np
 from farenv.env.layout import draw_features
 from farenv.env.tracking.layout import LOOKAHEAD_BLOCKS, MOVE_UNIT_WAVELENGTHS, TrackingLayout
 from farenv.env.tracking.ledger import Ledger
-from farenv.kernel.packing import USER_AT
-from farenv.kernel.tracking import Walk, powers_w_of
-from farenv.kernel.tracking_loops import show
+from farenv.kernel.stepping.tracking import Walk, powers_w_of
+from farenv.kernel.stepping.tracking_loops import show
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.motion import move_prices_per_m
+from farenv.model.packing import USER_AT
 from farenv.model.scenario import Scenario
 
 MEMORY = 0.8  # the weight of the past in a running mean

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from farenv.kernel.compiling import traced
+from farenv.kernel.lanes.compiling import traced
 from farenv.kernel.lanes.values import (
     DOUBLE,
     INT64,

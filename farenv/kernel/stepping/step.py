@@ -1,7 +1,6 @@
 """One environment step for a batch of episodes: decode the action, then score the design."""
 
-from farenv.kernel.compiling import compiled, inner
-from farenv.kernel.episode import MMSE, RAW, REPORT_USERS_AT, WHITENED, Episode, Step
+from farenv.kernel.lanes.compiling import compiled, inner
 from farenv.kernel.lanes.functions import (
     clip,
     conj,
@@ -18,14 +17,15 @@ from farenv.kernel.lanes.functions import (
     where,
     zero,
 )
+from farenv.kernel.lanes.rows import read_rows, write_rows
 from farenv.kernel.lanes.values import Points, Real
-from farenv.kernel.link import Link, Work
-from farenv.kernel.observing import observe
-from farenv.kernel.power_control import follow_floors, hold_floors
-from farenv.kernel.propagation import propagate
-from farenv.kernel.receivers import given_gradient, given_sinrs, mmse_gradient, mmse_sinrs
-from farenv.kernel.rows import read_rows, write_rows
-from farenv.kernel.spacing import SWEEPS, array_span, space_array
+from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.physics.propagation import propagate
+from farenv.kernel.physics.receivers import given_gradient, given_sinrs, mmse_gradient, mmse_sinrs
+from farenv.kernel.physics.spacing import SWEEPS, array_span, space_array
+from farenv.kernel.stepping.episode import MMSE, RAW, REPORT_USERS_AT, WHITENED, Episode, Step
+from farenv.kernel.stepping.observing import observe
+from farenv.kernel.stepping.power_control import follow_floors, hold_floors
 from farenv.model.arrays import Array
 
 RAW_COMBINER_MOVE = 0.25

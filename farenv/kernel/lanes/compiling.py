@@ -34,7 +34,7 @@ from numba.extending import (
     register_model,
 )
 
-from farenv.kernel.caching import announce, code_key, read_code, write_code
+from farenv.kernel.lanes.caching import announce, code_key, read_code, write_code
 from farenv.kernel.lanes.records import Record
 from farenv.kernel.lanes.values import Mask, Real, Value
 

@@ -1,6 +1,6 @@
 """Between numpy's rows, one for each design, and the lanes of a block."""
 
-from farenv.kernel.compiling import inner
+from farenv.kernel.lanes.compiling import inner
 from farenv.kernel.lanes.functions import lane, lane_count
 from farenv.kernel.lanes.values import Reals
 from farenv.model.arrays import Array

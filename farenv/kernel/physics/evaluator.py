@@ -3,17 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from farenv.kernel.compiling import compiled, record
+from farenv.kernel.lanes.compiling import compiled, record
 from farenv.kernel.lanes.functions import lane_count, log1p, where
 from farenv.kernel.lanes.records import Blocks, Record
+from farenv.kernel.lanes.rows import read_rows, write_rows
 from farenv.kernel.lanes.values import Reals
-from farenv.kernel.link import Link, Links, Work
-from farenv.kernel.packing import count_variables
-from farenv.kernel.propagation import propagate
-from farenv.kernel.receivers import mmse_gradient, mmse_sinrs
-from farenv.kernel.rows import read_rows, write_rows
+from farenv.kernel.physics.link import Link, Links, Work
+from farenv.kernel.physics.propagation import propagate
+from farenv.kernel.physics.receivers import mmse_gradient, mmse_sinrs
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.packing import count_variables
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 

@@ -1,9 +1,9 @@
 """The records and names that the environment shares with its compiled step."""
 
-from farenv.kernel.compiling import record
+from farenv.kernel.lanes.compiling import record
 from farenv.kernel.lanes.records import Record
 from farenv.kernel.lanes.values import Real, Reals, Table
-from farenv.kernel.spacing import Move
+from farenv.kernel.physics.spacing import Move
 
 WHITENED, RAW, MMSE = range(3)  # in the order of the `combiner` option
 # The columns of a step's report; each user's rate and then each user's power follow them.
@@ -35,7 +35,7 @@ class Episode(Record):
 
 @record
 class Control(Record):
-    """The linearised problem of `farenv.kernel.power_control`, and its solution."""
+    """The linearised problem of `farenv.kernel.stepping.power_control`, and its solution."""
 
     table: Table  # the Jacobian, with x_k and ln γ_k exchanged for the boosted users
     boosted: Reals  # 1 for a user that is held at its floor

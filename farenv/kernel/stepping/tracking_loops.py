@@ -2,10 +2,10 @@
 
 import math
 
-from farenv.kernel.compiling import compiled
-from farenv.kernel.observing import LIMIT
-from farenv.kernel.packing import USER_AT
+from farenv.kernel.lanes.compiling import compiled
+from farenv.kernel.stepping.observing import LIMIT
 from farenv.model.arrays import Array
+from farenv.model.packing import USER_AT
 
 
 @compiled

@@ -43,9 +43,7 @@ def code_key(function: Callable[..., Any], *target: object) -> str:
     """A name for the machine code of `function` for a `target`: its argument types and the CPU."""
     found: dict[str, str] = {}
     _ingredients(function, found)
-    here = Path(__file__).parent
-    decorators = (here / "compiling.py").read_text(encoding="utf-8")
-    tools = (sys.version, version("numba"), version("llvmlite"), source_digest(here / "lanes"), decorators)
+    tools = (sys.version, version("numba"), version("llvmlite"), source_digest(Path(__file__).parent))
     return f"{function.__name__}-{content_key(sorted(found.items()), tools, target)}"
 
 

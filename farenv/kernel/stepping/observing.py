@@ -1,9 +1,7 @@
 """What an agent sees of an episode; docs/environment.md defines each feature."""
 
-from farenv.kernel.algebra import product
-from farenv.kernel.compiling import inner, traced
-from farenv.kernel.episode import MMSE, RAW, Episode, Step
-from farenv.kernel.floors import FLOOR_FEATURES, observe_floors
+from farenv.kernel.lanes.algebra import product
+from farenv.kernel.lanes.compiling import inner, traced
 from farenv.kernel.lanes.functions import (
     adjoint,
     clip,
@@ -21,8 +19,10 @@ from farenv.kernel.lanes.functions import (
     zero,
 )
 from farenv.kernel.lanes.values import Real, Reals
-from farenv.kernel.link import Link, Work
-from farenv.kernel.spacing import array_span
+from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.physics.spacing import array_span
+from farenv.kernel.stepping.episode import MMSE, RAW, Episode, Step
+from farenv.kernel.stepping.floors import FLOOR_FEATURES, observe_floors
 
 LIMIT = 5.0
 # Each of these has one number for every entry of x. Only `guided` goes beyond the first.

@@ -1,6 +1,6 @@
 """Small complex matrix operations, each on the matrices of all lanes at once."""
 
-from farenv.kernel.compiling import inner
+from farenv.kernel.lanes.compiling import inner
 from farenv.kernel.lanes.functions import add_product, conj, pair, power, sqrt, zero
 from farenv.kernel.lanes.values import Matrix, View
 

@@ -7,7 +7,7 @@ an array, both less a margin. In the logarithm, tolerances mean the same at any 
 makes a change of L about a change of the sum rate in nat/s/Hz at ordinary SNR.
 """
 
-from farenv.kernel.compiling import inner, record, traced
+from farenv.kernel.lanes.compiling import inner, record, traced
 from farenv.kernel.lanes.functions import (
     lanes_of,
     log,
@@ -24,10 +24,10 @@ from farenv.kernel.lanes.functions import (
 )
 from farenv.kernel.lanes.records import Record
 from farenv.kernel.lanes.values import Mask, Real, Reals
-from farenv.kernel.link import Link, Work
-from farenv.kernel.propagation import propagate
-from farenv.kernel.receivers import mmse_gradient, mmse_sinrs
-from farenv.kernel.spacing import SLACK_M, array_span
+from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.physics.propagation import propagate
+from farenv.kernel.physics.receivers import mmse_gradient, mmse_sinrs
+from farenv.kernel.physics.spacing import SLACK_M, array_span
 
 NATS_PER_STREAM = 7.0
 

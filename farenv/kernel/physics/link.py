@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from farenv.kernel.compiling import record
+from farenv.kernel.lanes.compiling import record
 from farenv.kernel.lanes.records import Blocks, Record
 from farenv.kernel.lanes.values import Matrix, Real, Reals
-from farenv.kernel.packing import variable_slices
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.packing import variable_slices
 from farenv.model.paths import bs_hop, user_hop
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario

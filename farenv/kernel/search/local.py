@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farenv.kernel.ascent import Climb, ascend, begin_climbs
-from farenv.kernel.compiling import compiled, record
-from farenv.kernel.lagrangian import judge
+from farenv.kernel.lanes.compiling import compiled, record
 from farenv.kernel.lanes.functions import lanes_of, where
 from farenv.kernel.lanes.records import Blocks, Record
 from farenv.kernel.lanes.values import Real, Reals
-from farenv.kernel.link import Link, Links, Work
-from farenv.kernel.packing import USER_AT, count_variables, held_entries, variable_limits, variable_slices
-from farenv.kernel.spacing import Spacer
+from farenv.kernel.physics.link import Link, Links, Work
+from farenv.kernel.physics.spacing import Spacer
+from farenv.kernel.search.ascent import Climb, ascend, begin_climbs
+from farenv.kernel.search.lagrangian import judge
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.packing import USER_AT, count_variables, held_entries, variable_limits, variable_slices
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 
@@ -193,7 +193,7 @@ def climb(
     Args:
         scenario: The system.
         draws: One for each row, or one for all.
-        x: Well-spaced design vectors [B, n], as `farenv.kernel.packing` defines them.
+        x: Well-spaced design vectors [B, n], as `farenv.model.packing` defines them.
         held: Design fields that keep their values. With all positions held, this is power control.
         steps: The most evaluations of a climb; half as many again may go into meeting the limits.
         relay: What sits in the wall.

@@ -3,12 +3,12 @@
 A caller sets `work.by_sinr` to dJ/dγ_k between the two calls.
 """
 
-from farenv.kernel.algebra import product, whiten
-from farenv.kernel.compiling import inner
+from farenv.kernel.lanes.algebra import product, whiten
+from farenv.kernel.lanes.compiling import inner
 from farenv.kernel.lanes.functions import adjoint, power, tiny, zero
 from farenv.kernel.lanes.values import Real, Reals
-from farenv.kernel.link import Link, Work
-from farenv.kernel.propagation import backpropagate
+from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.physics.propagation import backpropagate
 
 
 @inner

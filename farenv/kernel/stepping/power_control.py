@@ -12,8 +12,7 @@ j = k and -|E_kj|² / (γ_k E_kk²) otherwise. It is diagonally dominant, so eac
 solved by exchanging x_k and ln γ_k in J for one violated floor after another, and none is ever released.
 """
 
-from farenv.kernel.compiling import inner, traced
-from farenv.kernel.episode import Control
+from farenv.kernel.lanes.compiling import inner, traced
 from farenv.kernel.lanes.functions import (
     clip,
     lanes_of,
@@ -27,9 +26,10 @@ from farenv.kernel.lanes.functions import (
     zero,
 )
 from farenv.kernel.lanes.values import Mask, Real, Reals, Table
-from farenv.kernel.link import Link, Work
-from farenv.kernel.propagation import propagate
-from farenv.kernel.receivers import mmse_sinrs
+from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.physics.propagation import propagate
+from farenv.kernel.physics.receivers import mmse_sinrs
+from farenv.kernel.stepping.episode import Control
 
 ITERATIONS = 30
 TOLERANCE = 3e-7  # in x; a SINR is then within twice that of its floor, which counts as met

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from farenv.kernel.compiling import compiled, inner, record, traced
+from farenv.kernel.lanes.compiling import compiled, inner, record, traced
 from farenv.kernel.lanes.functions import (
     clip,
     lane_count,
@@ -18,12 +18,12 @@ from farenv.kernel.lanes.functions import (
     where,
 )
 from farenv.kernel.lanes.records import Blocks, Record
+from farenv.kernel.lanes.rows import read_rows, write_rows
 from farenv.kernel.lanes.values import Complex, Mask, Points, Reals
-from farenv.kernel.link import Link
-from farenv.kernel.packing import variable_slices
-from farenv.kernel.rows import read_rows, write_rows
+from farenv.kernel.physics.link import Link
 from farenv.model.arrays import Array
 from farenv.model.designs import ANTENNA_FIELDS
+from farenv.model.packing import variable_slices
 from farenv.model.scenario import Scenario
 
 SLACK_M = 6e-10  # inside the model's tolerance, and outside the rounding of a tightest grid

@@ -5,8 +5,8 @@ Everything at the BS is in units of its noise amplitude, so n_r has unit varianc
 
 import math
 
-from farenv.kernel.algebra import product
-from farenv.kernel.compiling import inner, traced
+from farenv.kernel.lanes.algebra import product
+from farenv.kernel.lanes.compiling import inner, traced
 from farenv.kernel.lanes.functions import (
     add_product,
     adjoint,
@@ -24,8 +24,8 @@ from farenv.kernel.lanes.functions import (
     zero,
 )
 from farenv.kernel.lanes.values import Points, Real, Reals
-from farenv.kernel.link import HopWork, Link, Paths, Work
-from farenv.kernel.packing import USER_AT
+from farenv.kernel.physics.link import HopWork, Link, Paths, Work
+from farenv.model.packing import USER_AT
 
 
 @inner

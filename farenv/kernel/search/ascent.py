@@ -4,11 +4,11 @@ Every call of `ascend` evaluates once in all lanes, so there is no line search: 
 is refused, shortens the next one, and still adds its curvature to the memory.
 """
 
-from farenv.kernel.compiling import inner, record
-from farenv.kernel.lagrangian import Trial
+from farenv.kernel.lanes.compiling import inner, record
 from farenv.kernel.lanes.functions import clip, lanes_of, maximum, minimum, row, tiny, where, zero
 from farenv.kernel.lanes.records import Record
 from farenv.kernel.lanes.values import Mask, Real, Reals, Table
+from farenv.kernel.search.lagrangian import Trial
 
 LONGEST_STEP = 1.5  # in units of `scale`
 MAX_MULTIPLIER = 200.0

@@ -7,11 +7,11 @@ together moves their F = Σ f_k along a logistic curve, whose Newton step to the
     level = ln(F* / F) + ln(D / D*),     D = S - Σ_all f_k,     D* = D - (F* - F).
 """
 
-from farenv.kernel.compiling import inner, traced
-from farenv.kernel.episode import Step
+from farenv.kernel.lanes.compiling import inner, traced
 from farenv.kernel.lanes.functions import clip, exp, log, maximum, minimum, no_lanes, part, where, zero
 from farenv.kernel.lanes.values import Real, Reals
-from farenv.kernel.link import Link
+from farenv.kernel.physics.link import Link
+from farenv.kernel.stepping.episode import Step
 
 FLOOR_FEATURES = ("held", "floor_load", "floor_balance", "floor_level", "floor_excess")
 HELD, LOAD, BALANCE, LEVEL, EXCESS = range(5)

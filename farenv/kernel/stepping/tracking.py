@@ -6,17 +6,17 @@ from collections.abc import Collection
 import numpy as np
 
 from farenv.files.scenarios import accepts_scenario_names
-from farenv.kernel.evaluator import Evaluator
-from farenv.kernel.local import FINE, LocalSearch, Space, climb
-from farenv.kernel.packing import USER_AT, pack_designs, unpack_designs, variable_limits, variable_slices
-from farenv.kernel.spacing import Spacer
-from farenv.kernel.tracking_loops import span_boxes
+from farenv.kernel.physics.evaluator import Evaluator
+from farenv.kernel.physics.spacing import Spacer
+from farenv.kernel.search.local import FINE, LocalSearch, Space, climb
+from farenv.kernel.stepping.tracking_loops import span_boxes
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import ORIGIN_FIELDS, Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import estimate_draws
 from farenv.model.motion import doppler_rad_per_s, reach_m
+from farenv.model.packing import USER_AT, pack_designs, unpack_designs, variable_limits, variable_slices
 from farenv.model.paths import user_hop
 from farenv.model.scenario import Scenario
 from farenv.model.starts import common_layout

@@ -1,0 +1,1 @@
+"""Channels, SINRs and the objective, with their gradients; and the spacing of antennas."""

@@ -1,0 +1,1 @@
+"""The local climb: L-BFGS on an augmented Lagrangian."""

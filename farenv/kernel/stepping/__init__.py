@@ -1,0 +1,1 @@
+"""The steps of the environments: actions, power control and observations."""

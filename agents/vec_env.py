@@ -11,10 +11,10 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from farenv.errors import InputError
-from farenv.files.scenarios import ScenarioLike
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import ScenarioLike
 
 
 class _Copy:

@@ -11,12 +11,12 @@ import lazy_loader
 
 from farenv.errors import InputError
 from farenv.files.batches import load_designs, load_draws, save_designs, save_draws
-from farenv.files.scenarios import load_scenario, save_scenario
 from farenv.files.tracks import load_tracks, save_tracks
 from farenv.model.channel import Channel, build_channel, with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.estimates import estimate_draws, on_estimates
+from farenv.model.loading import load_scenario, save_scenario
 from farenv.model.motion import advance_draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import Scores, score

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, FancyArrowPatch, Polygon
 
-from farenv.plotting import GROUPS
+from farenv.model.plotting import GROUPS
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "images" / "system.png"
 COLOURS = {group: colour for group, (_, colour) in GROUPS.items()}

@@ -13,12 +13,12 @@ import numpy as np
 from agents.playing import Act
 from agents.tasks.choice import task_for, task_with_id
 from agents.tasks.task import Task
+from farenv.documents import check_header, naming, required
 from farenv.errors import InputError
-from farenv.files.documents import check_header, naming, required
-from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import ScenarioLike, load_scenario
 
 EXPORT_NOTE = "farenv"  # the attribute of an exported model that names its environment; SB3 saves it as JSON
 

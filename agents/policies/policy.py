@@ -18,12 +18,12 @@ from agents.tasks.choice import task_for
 from agents.tasks.standing import StandingTask
 from agents.tasks.task import Task
 from farenv.cache import content_key
+from farenv.documents import PathLike, check_target, naming, required
 from farenv.errors import InputError
-from farenv.files.documents import PathLike, check_target, naming, required
-from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.model.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from farenv.documents import check_keys
 from farenv.errors import InputError, whole_number
-from farenv.files.documents import check_keys
 from farenv.model.keys import KEYS, PATH_KEYS
 from farenv.model.scenario import Scenario
 

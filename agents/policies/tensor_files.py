@@ -9,8 +9,7 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from farenv.errors import InputError
-from farenv.files.documents import (
+from farenv.documents import (
     PathLike,
     check_header,
     decode,
@@ -19,6 +18,7 @@ from farenv.files.documents import (
     parse_json,
     write_atomically,
 )
+from farenv.errors import InputError
 from farenv.model.arrays import Array
 
 _DESCRIPTION = "description.json"

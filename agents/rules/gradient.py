@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from agents.playing import Act, play
+from farenv.documents import read_document
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
-from farenv.files.documents import read_document
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 
 SETTINGS_FILE = Path(__file__).parents[1] / "shipped" / "gradient.json"

@@ -7,12 +7,12 @@ import numpy as np
 from tqdm import trange
 
 from agents.rules.gradient import GROUPS, SETTINGS_FILE, momentum_rule, regime, stored_weights
+from farenv.documents import write_document
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
-from farenv.files.documents import write_document
-from farenv.files.scenarios import load_scenario
 from farenv.model.arrays import Array
 from farenv.model.draws import sample_draws
+from farenv.model.loading import load_scenario
 from farenv.model.scenario import Scenario
 
 _WEAK_LINK = {"num_users": 3, "num_relay_in_antennas": 6, "max_power_dbm": -6, "bs_noise_dbm": -90}

@@ -7,9 +7,9 @@ from typing import Any
 from classical.tracking.playing import Act, play
 from classical.tracking.proximal import proximal_rule, read_settings
 from farenv.env.tracking.layout import TrackingOptions
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks
 

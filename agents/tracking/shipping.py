@@ -16,7 +16,7 @@ from agents.tracking.networks import Actor
 from agents.tracking.task import TrackingTask
 from classical.tracking.proximal import read_settings
 from farenv.env.tracking.layout import TrackingOptions
-from farenv.files.scenarios import load_scenario
+from farenv.model.loading import load_scenario
 from farenv.model.scenario import Scenario
 
 UPDATES = 360

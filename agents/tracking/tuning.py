@@ -8,14 +8,14 @@ from tqdm import trange
 
 from agents.tracking.methods import GRADIENT_FILE
 from classical.tracking.proximal import GREEDY_FILE, RULE_FORMAT, Settings, proximal_rule, read_settings
+from farenv.documents import write_document
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import GRADIENT_FEATURES, MOVE_FEATURES, TrackingOptions
-from farenv.files.documents import write_document
-from farenv.files.scenarios import load_scenario
 from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, sample_draws
+from farenv.model.loading import load_scenario
 from farenv.model.scenario import Scenario
 
 # How far to look around each setting. The weight of a lone gradient would only repeat the step's settings.

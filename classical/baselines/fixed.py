@@ -2,10 +2,10 @@
 
 import time
 
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 from farenv.model.starts import grid_layout
 

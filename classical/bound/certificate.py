@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from classical.bound.gains import best_gains, least_rates
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array
 from farenv.model.channel import portions
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from classical.bound.gains import best_gains, least_rates, log, log_symmetric_sums
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array
 from farenv.model.channel import portions
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 
 _POWER_GRID = 400

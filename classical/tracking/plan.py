@@ -8,7 +8,6 @@ import numpy as np
 
 from classical.tracking.playing import follow_in_pieces
 from farenv.errors import whole_number
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.kernel.stepping.tracking import (
     Mover,
     Walk,
@@ -20,6 +19,7 @@ from farenv.kernel.stepping.tracking import (
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.motion import block_accounts, reach_m
 from farenv.model.packing import pack_designs
 from farenv.model.scenario import Scenario

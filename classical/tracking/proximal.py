@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from classical.tracking.playing import Act, play
+from farenv.documents import read_document
 from farenv.env.tracking.layout import MOVE_UNIT_WAVELENGTHS, TrackingLayout, TrackingOptions
-from farenv.files.documents import read_document
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.kernel.stepping.tracking import free_variables
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.motion import move_prices_per_m
 from farenv.model.packing import USER_AT
 from farenv.model.scenario import Scenario

@@ -6,10 +6,10 @@ import numpy as np
 
 from classical.search.fast import solve_fast
 from classical.tracking.playing import follow_in_pieces
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.kernel.stepping.tracking import Mover, unpack_tracks
 from farenv.model.designs import ORIGIN_FIELDS, Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.motion import advance_draws
 from farenv.model.packing import pack_designs, unpack_designs
 from farenv.model.scenario import Scenario

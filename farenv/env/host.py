@@ -5,8 +5,8 @@ from typing import Any
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from farenv.errors import unknown
-from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.model.arrays import Array
+from farenv.model.loading import ScenarioLike, load_scenario
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 from farenv.model.arrays import Array
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
 from farenv.model.draws import Draws
+from farenv.model.plotting import GROUPS, plot_region, plot_wall
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
-from farenv.plotting import GROUPS, plot_region, plot_wall
 
 
 def render_design(scenario: Scenario, draw: Draws, design: Designs) -> Array:

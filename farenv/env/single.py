@@ -7,10 +7,10 @@ import gymnasium
 from farenv.env.actions import checked_actions
 from farenv.env.host import METADATA, Host
 from farenv.env.resetting import reset_episodes
-from farenv.files.scenarios import ScenarioLike
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import ScenarioLike
 
 
 class SingleEnv(Host, gymnasium.Env[Array, Array]):

@@ -11,10 +11,10 @@ from farenv.env.actions import checked_actions
 from farenv.env.host import METADATA, Host
 from farenv.env.resetting import reset_episodes
 from farenv.errors import InputError
-from farenv.files.scenarios import ScenarioLike
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import ScenarioLike
 
 
 class BatchedEnv(Host, VectorEnv[Array, Array, Array]):

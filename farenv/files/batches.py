@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from farenv.errors import InputError
-from farenv.files.containers import reading, write_entries
-from farenv.files.documents import (
+from farenv.documents import (
     PathLike,
     check_target,
     naming,
     required,
 )
+from farenv.errors import InputError
+from farenv.files.containers import reading, write_entries
 from farenv.files.entries import entries_of, entry_list, real_array, stack_entries
 from farenv.files.results import read_results, write_results
-from farenv.files.scenarios import ScenarioLike, load_scenario, scenario_version
 from farenv.model.designs import Designs, design_shapes
 from farenv.model.draws import (
     BS_PATH_FIELDS,
@@ -26,6 +25,7 @@ from farenv.model.draws import (
     check_count,
     draw_shapes,
 )
+from farenv.model.loading import ScenarioLike, load_scenario, scenario_version
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 

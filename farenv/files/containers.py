@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from farenv.errors import EntryError, InputError
-from farenv.files.documents import (
+from farenv.documents import (
     PathLike,
     check_header,
     decode,
@@ -19,6 +18,7 @@ from farenv.files.documents import (
     required,
     write_atomically,
 )
+from farenv.errors import EntryError, InputError
 from farenv.files.entries import json_value
 from farenv.files.matlab import format_mat, is_mat, parse_mat
 from farenv.files.npz import format_npz, is_npz, parse_npz

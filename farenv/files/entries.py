@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from farenv.documents import check_keys, naming, required
 from farenv.errors import EntryError, InputError
-from farenv.files.documents import check_keys, naming, required
 from farenv.model.arrays import COMPLEX_FIELDS, Array, Shapes
-from farenv.model.units import parse_quantity
+from farenv.units import parse_quantity
 
 
 def real_array(value: Any, kind: str = "number") -> Array:

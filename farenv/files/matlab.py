@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from farenv.documents import canonical_mapping
 from farenv.errors import InputError
-from farenv.files.documents import canonical_mapping
 
 # Variables named `format` and `version` would hide MATLAB's own functions. Both spellings are read.
 _HEADER_NAMES = {"format": "farenv_format", "version": "farenv_version"}

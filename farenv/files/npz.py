@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from farenv.documents import MAX_FILE_BYTES, canonical_mapping, naming, parse_json
 from farenv.errors import InputError
-from farenv.files.documents import MAX_FILE_BYTES, canonical_mapping, naming, parse_json
 from farenv.model.arrays import Array
 
 _LENGTHS = "_lengths"  # beside a field whose rows differ in length and are padded with NaN

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from farenv.documents import PathLike
 from farenv.errors import InputError
 from farenv.files.containers import reading, write_entries
-from farenv.files.documents import PathLike
 from farenv.files.entries import entries_of, entry_list, real_array
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from farenv.files.documents import PathLike, check_target
+from farenv.documents import PathLike, check_target
 from farenv.files.entries import stack_entries
 from farenv.files.results import read_results, write_results
-from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.model.designs import Designs, design_shapes
 from farenv.model.draws import Draws
+from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.model.tracks import Tracks, score_tracks, track_shapes
 
 _KEYS = {"antennas_m": "block_antennas_m", "power_w": "block_power_w"}

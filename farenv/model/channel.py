@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array, adjoint
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.paths import bs_hop, user_hop
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from farenv.errors import InputError, whole_number
-from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.model.arrays import Array, Batch, Shapes
+from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario
 
@@ -71,7 +71,7 @@ class Designs(Batch):
         Returns:
             A pyplot figure, to show or save.
         """
-        from farenv.plotting import plot_design
+        from farenv.model.plotting import plot_design
 
         row = whole_number("index", index, -len(self), len(self) - 1)
         design = {name: getattr(self, name)[row] for name in (*ORIGIN_FIELDS, *ANTENNA_FIELDS, "power_w")}

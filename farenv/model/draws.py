@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from farenv.errors import InputError, unknown, whole_number
-from farenv.files.scenarios import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.arrays import COMPLEX_FIELDS, Array, Batch, Shapes, refuse_rows
+from farenv.model.loading import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.sampling import sample_fields
 from farenv.model.scenario import Scenario
 

@@ -7,11 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from farenv.files.scenarios import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import BS_PATH_FIELDS, FROZEN_FIELDS, USER_PATH_FIELDS, Draws
+from farenv.model.loading import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.randomness import complex_gaussian, keyed_bits, keyed_uniform, keys_of
 from farenv.model.scenario import Scenario
 

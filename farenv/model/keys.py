@@ -1,15 +1,15 @@
 """The keys of a scenario: their defaults, units and limits, and how typed values are read."""
 
 import math
-import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from farenv.documents import canonical_key
 from farenv.errors import InputError, unknown
 from farenv.model.scattering import read_law
-from farenv.model.units import SPEED_OF_LIGHT_M_PER_S, parse_quantity
+from farenv.units import SPEED_OF_LIGHT_M_PER_S, parse_quantity
 
 MAX_SIZE = 256
 MAX_PATHS = 512
@@ -99,11 +99,6 @@ _NAMES = list(KEYS)
 OPTIONAL_KEYS = _NAMES[_NAMES.index("user_rectangle_m") :]
 VERSION_2_KEYS = _NAMES[_NAMES.index("channel") :]
 _WAVE_KEYS = {"carrier_hz", "wavelength_m"}
-
-
-def canonical_key(typed: object) -> str:
-    """A key as the formats spell it, whatever its case, padding or separators."""
-    return "_".join(unicodedata.normalize("NFKC", str(typed)).lower().replace("-", " ").split())
 
 
 def override(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import RATE_TOLERANCE
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from farenv.errors import unknown
 from farenv.model.scenario import Scenario
-from farenv.model.units import dbm_to_w
+from farenv.units import dbm_to_w
 
 FAR = "far"
 RELAYS = (FAR, "sris", "sris-passive", "afr", "afr-amplifying")

@@ -13,7 +13,7 @@ from farenv.model.arrays import Array
 from farenv.model.grids import TOLERANCE_M, densest_layout
 from farenv.model.keys import KEYS, OPTIONAL_KEYS, PATH_KEYS, override, resolve
 from farenv.model.scattering import TRACED
-from farenv.model.units import SPEED_OF_LIGHT_M_PER_S, dbm_to_w
+from farenv.units import SPEED_OF_LIGHT_M_PER_S, dbm_to_w
 
 VACUUM_PERMITTIVITY_F_PER_M = 8.8541878128e-12
 ARRAYS = ("relay_in", "relay_out", "bs")

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array, Batch, adjoint
 from farenv.model.channel import Channel, build_channel, portions, unit_columns
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
 from farenv.model.draws import Draws
 from farenv.model.grids import TOLERANCE_M, smallest_gap
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.relays import describe_relay
 from farenv.model.scenario import Scenario
 

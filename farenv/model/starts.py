@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from farenv.errors import InputError
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.grids import centred_grid
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import broken_limits

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from farenv.errors import InputError, unknown, whole_number
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array
 from farenv.model.draws import BS_PATH_FIELDS, USER_PATH_FIELDS, Draws, check_count
 from farenv.model.keys import MAX_PATHS
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.paths import wave_vectors
 from farenv.model.scattering import TRACED
 from farenv.model.scenario import Scenario

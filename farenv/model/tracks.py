@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.model.arrays import Array, Batch, Shapes
 from farenv.model.channel import with_mmse
 from farenv.model.designs import ANTENNA_FIELDS, Designs
 from farenv.model.draws import Draws
 from farenv.model.grids import TOLERANCE_M
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.motion import block_accounts, over_blocks, reach_m
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import broken_limits, score

@@ -18,8 +18,8 @@ from agents.learning import demonstrations
 from agents.policies.policy import SHIPPED_POLICY
 from agents.policies.record import TrainingRecord
 from agents.policies.tensor_files import read_tensors, write_tensors
+from farenv.documents import header
 from farenv.env.options import EnvOptions
-from farenv.files.documents import header
 from tests.cases import REFERENCE, sized
 
 SOLVERS = {"gradient": agents.solve_gradient, "policy": agents.load_policy().solve}

@@ -12,7 +12,7 @@ from scipy.io import loadmat, savemat
 
 import classical
 import farenv
-from farenv.files import documents
+from farenv import documents
 from farenv.files.containers import stored_kind
 from tests.cases import EDGES, REFERENCE, ROOT, assert_same, scenarios, sized
 

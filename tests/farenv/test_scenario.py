@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import farenv
-from farenv.files.scenarios import parse_settings
 from farenv.model.grids import centred_grid, densest_layout, smallest_gap
 from farenv.model.keys import KEYS, VERSION_2_KEYS
-from farenv.model.units import parse_quantity
+from farenv.model.loading import parse_settings
+from farenv.units import parse_quantity
 from tests.cases import REFERENCE, sized
 
 

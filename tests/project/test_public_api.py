@@ -7,7 +7,7 @@ import inspect
 import gymnasium
 
 from farenv.env.options import EnvOptions
-from farenv.files.scenarios import SCENARIOS
+from farenv.model.loading import SCENARIOS
 from farenv.model.scenario import KEYS
 from tests.cases import ROOT
 from train.cli import build_parser

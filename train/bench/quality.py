@@ -9,10 +9,10 @@ from tqdm import tqdm
 
 from classical.alternating.power_control import solve_power_control
 from farenv import InputError, load_designs, load_draws, score
-from farenv.files.documents import decode, naming, parse_json, read_bytes, required
+from farenv.documents import decode, naming, parse_json, read_bytes, required
 from farenv.files.entries import entry_list, real_array
 from farenv.model.arrays import Array
-from farenv.model.units import parse_quantity
+from farenv.units import parse_quantity
 from train.bench.request import Measured, Request
 from train.methods import Settings, find_methods
 from train.studies.running import designs_or_raise

@@ -8,8 +8,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from farenv import InputError, Scenario
+from farenv.documents import PathLike
 from farenv.errors import unknown
-from farenv.files.documents import PathLike
 from farenv.model.draws import check_seed
 from farenv.parallel import count_jobs
 from train.bench.quality import measure_power_control, measure_quality

@@ -17,7 +17,7 @@ from train.commands.flags import (
 
 if TYPE_CHECKING:
     from farenv import Draws, Scenario
-    from train.studies.solutions import Solution
+    from farenv.files.solutions import Solution
 
 _FILE = "a .json, .mat or .npz file"
 _DRAWS = 32
@@ -55,7 +55,7 @@ def register(commands: Any) -> None:
 def draw(args: argparse.Namespace) -> None:
     """Sample channel draws into a file."""
     from farenv import sample_draws, save_draws
-    from farenv.files.documents import check_target
+    from farenv.documents import check_target
     from train.studies.plans import warn_if_impossible
 
     scenario = chosen_scenario(args)
@@ -69,10 +69,10 @@ def draw(args: argparse.Namespace) -> None:
 def solve(args: argparse.Namespace) -> None:
     """Find a design, or for moving users a track, for each draw with one method."""
     import farenv
-    from farenv.files.documents import check_target
+    from farenv.documents import check_target
+    from farenv.files.solutions import save_solution
     from train.methods import Settings, find_method
     from train.studies import running
-    from train.studies.solutions import save_solution
 
     method = find_method(args.method, Settings(**method_settings(args)))
     scenario, given = chosen_draws(args, [method])
@@ -88,10 +88,10 @@ def solve(args: argparse.Namespace) -> None:
 
 def score(args: argparse.Namespace) -> None:
     """Score designs or tracks on their draws. If the users move, designs are held for the episode."""
+    from farenv.files.solutions import load_solution, score_solution
     from farenv.model.designs import Designs
     from farenv.model.tracks import hold_designs
     from train.studies.points import TRACK_MEASURES
-    from train.studies.solutions import load_solution, score_solution
 
     scenario, draws = stored_draws(args.draws, args)
     solution = load_solution(args.designs, scenario, draws)
@@ -107,8 +107,8 @@ def score(args: argparse.Namespace) -> None:
 
 
 def _print_scores(scenario: "Scenario", draws: "Draws", solution: "Solution") -> None:
+    from farenv.files.solutions import score_solution
     from farenv.model.tracks import TrackScores
-    from train.studies.solutions import score_solution
     from train.studies.statistics import mean_of
     from train.studies.tables import Table
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from farenv import Draws, Scenario
-    from farenv.files.scenarios import ScenarioLike
+    from farenv.model.loading import ScenarioLike
     from train.methods import Method
 
 _log = logging.getLogger(__name__)
@@ -121,7 +121,7 @@ def method_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _with_set(source: "ScenarioLike", args: argparse.Namespace) -> "Scenario":
-    from farenv.files.scenarios import load_scenario, parse_settings
+    from farenv.model.loading import load_scenario, parse_settings
 
     return load_scenario(source, **parse_settings(args.set))
 
@@ -149,7 +149,7 @@ def _brief(scenario: "Scenario") -> str:
 def stored_draws(path: str, args: argparse.Namespace) -> tuple["Scenario", "Draws"]:
     """A draws file, under its own scenario or that of --scenario, with --set applied."""
     from farenv import load_draws
-    from farenv.files.documents import naming
+    from farenv.documents import naming
     from train.studies.plans import check_drawn
 
     stored, draws = load_draws(path)

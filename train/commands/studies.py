@@ -147,8 +147,8 @@ def compare(args: argparse.Namespace) -> int:
 
 def sweep(args: argparse.Namespace) -> int:
     """Compare methods while scenario keys vary."""
-    from farenv.files.documents import canonical_mapping
-    from farenv.files.scenarios import split_setting
+    from farenv.documents import canonical_mapping
+    from farenv.model.loading import split_setting
     from train.methods import Settings, find_methods
     from train.studies import running
     from train.studies.folders import OutputFolder

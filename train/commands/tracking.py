@@ -28,10 +28,10 @@ def animate(args: argparse.Namespace) -> None:
 
     import farenv
     import train
+    from farenv.documents import check_target, write_atomically
     from farenv.env.tracking.rendering import TrackPicture
     from farenv.errors import whole_number
-    from farenv.files.documents import check_target, write_atomically
-    from farenv.files.scenarios import parse_settings
+    from farenv.model.loading import parse_settings
 
     scenario = farenv.load_scenario(args.scenario or "moving", **parse_settings(args.set))
     if not scenario.has_motion:

@@ -10,7 +10,7 @@ from pathlib import Path
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
-from farenv.files.documents import write_atomically
+from farenv.documents import write_atomically
 from farenv.model.arrays import Array
 from farenv.model.scenario import Scenario
 from train.learning.request import Request

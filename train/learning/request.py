@@ -5,8 +5,8 @@ from pathlib import Path
 
 from agents.tasks.choice import task_for
 from agents.tasks.task import Task
+from farenv.documents import check_keys, naming, read_document, required, write_document
 from farenv.errors import InputError
-from farenv.files.documents import check_keys, naming, read_document, required, write_document
 from farenv.model.scenario import Scenario
 from train.learning.config import TrainConfig
 from train.learning.run_draws import RunDraws, stored_parts

@@ -12,10 +12,10 @@ from filelock import FileLock, Timeout
 from joblib import Parallel, delayed
 
 from agents.learning.models import checked_device
+from farenv.documents import PathLike, check_target
 from farenv.errors import InputError
-from farenv.files.documents import PathLike, check_target
-from farenv.files.scenarios import ScenarioLike, load_scenario
 from farenv.model.draws import Draws, check_seed
+from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.parallel import count_jobs, exit_without
 from train.learning.closing import compare_run, complete_curves, other_methods
 from train.learning.config import TrainConfig

@@ -10,13 +10,13 @@ import agents
 import classical
 from farenv.cache import code_digest, content_key
 from farenv.files.batches import load_draws
+from farenv.files.solutions import Solution
 from farenv.model.draws import Draws
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
-from farenv.model.units import parse_quantity
+from farenv.units import parse_quantity
 from train.methods.method import Method
 from train.methods.settings import Settings, held_text
-from train.studies.solutions import Solution
 
 BATCH = 256  # draws in a task of a method that is too quick to be worth a worker
 Maker = Callable[[str, Settings], Method]

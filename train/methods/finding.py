@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from farenv.documents import naming
 from farenv.errors import InputError, unknown
-from farenv.files.documents import naming
 from train.methods.built_ins import METHODS
 from train.methods.method import Method, chain
 from train.methods.own import code_method, file_method, object_method

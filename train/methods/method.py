@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 
 from farenv.cache import content_key
+from farenv.documents import naming
 from farenv.errors import InputError
-from farenv.files.documents import naming
+from farenv.files.solutions import Solution
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import hold_designs
-from train.studies.solutions import Solution
 
 Solver = Callable[..., Solution]
 

@@ -11,13 +11,13 @@ from typing import Any
 import agents
 from farenv.cache import code_digest, content_key
 from farenv.errors import InputError
+from farenv.files.solutions import load_solution
 from farenv.model.draws import MAX_DRAWS
 from farenv.model.scenario import Scenario
 from farenv.plugins import call_beside, import_object
 from train.methods.built_ins import describe, policy_method
 from train.methods.method import Method
 from train.methods.settings import Settings
-from train.studies.solutions import load_solution
 
 _log = logging.getLogger(__name__)
 

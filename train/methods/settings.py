@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from farenv.documents import naming
 from farenv.errors import InputError, unknown, whole_number
-from farenv.files.documents import naming
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
 from farenv.model.draws import check_seed
-from farenv.model.units import parse_quantity
+from farenv.units import parse_quantity
 
 EFFORTS = ("low", "default", "high")
 MAX_ROLLOUTS = 4096

@@ -6,8 +6,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from farenv.documents import PathLike
 from farenv.errors import InputError, whole_number
-from farenv.files.documents import PathLike
 from farenv.model.draws import MAX_DRAWS
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario

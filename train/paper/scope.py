@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from farenv.files.scenarios import SCENARIOS
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
+from farenv.model.loading import SCENARIOS
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 from train.methods import Method, Settings, built_in, find_methods

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from farenv.errors import InputError
-from farenv.files.scenarios import split_values
+from farenv.model.loading import split_values
 
 MAX_POINTS = 10_000
 _NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*"

@@ -9,8 +9,8 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
+from farenv.documents import PathLike, check_target, read_document, write_document
 from farenv.errors import InputError
-from farenv.files.documents import PathLike, check_target, read_document, write_document
 
 STORE = "store"
 RESULTS = Path("results")

@@ -11,8 +11,8 @@ import numpy as np
 
 from classical.bound import infeasibility_reason, provably_infeasible, upper_bound_mbit_per_j
 from farenv.cache import content_key
+from farenv.documents import PathLike, naming
 from farenv.errors import InputError, unknown
-from farenv.files.documents import PathLike, naming
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.keys import SAMPLING_KEYS
 from farenv.model.scenario import Scenario

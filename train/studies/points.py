@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from farenv.files.solutions import Solution, score_solution
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import RATE_TOLERANCE
 from farenv.model.tracks import TrackScores
-from train.studies.solutions import Solution, score_solution
 
 TRACK_MEASURES = ("outage_share", "distance_m", "moving_energy_share")
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from farenv.files.documents import write_atomically
+from farenv.documents import write_atomically
 from farenv.model.scenario import Scenario
 from train.studies.plots import image_bytes
 from train.studies.results import Study

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from farenv.documents import PathLike, naming, read_document, write_document
 from farenv.errors import InputError
-from farenv.files.documents import PathLike, naming, read_document, write_document
 from farenv.model.scenario import Scenario
 from train.studies.points import Outcome, Point
 from train.studies.summary import pair_rows, reference_method, summary_rows, summary_table

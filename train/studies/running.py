@@ -6,17 +6,18 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from farenv.documents import PathLike, canonical_mapping, naming
 from farenv.errors import InputError
-from farenv.files.documents import PathLike, canonical_mapping, naming
-from farenv.files.scenarios import (
+from farenv.files.solutions import Solution
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, check_count, sample_draws
+from farenv.model.loading import (
     ScenarioLike,
     keys_left_behind,
     load_scenario,
     warn_of_idle_keys,
     warn_of_keys_left_behind,
 )
-from farenv.model.designs import Designs
-from farenv.model.draws import Draws, check_count, sample_draws
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 from train.methods import MethodLike, Methods, Settings, find_method, find_methods
@@ -24,7 +25,6 @@ from train.studies.axes import MAX_POINTS, axis_values
 from train.studies.plans import Plan, plan_point, run_study, warn_if_impossible
 from train.studies.provenance import provenance
 from train.studies.results import Study
-from train.studies.solutions import Solution
 from train.studies.tasks import Failure, Result, Task, run_tasks
 
 DEFAULT_METHODS = ("fixed", "random", "paper", "sca", "gradient", "policy", "fast")

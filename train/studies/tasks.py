@@ -15,12 +15,12 @@ from tqdm import tqdm
 
 from farenv.cache import cache_folder, code_digest, content_key
 from farenv.errors import InputError
+from farenv.files.solutions import Solution, load_solution, save_solution
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.parallel import count_jobs
 from train.methods import Method
-from train.studies.solutions import Solution, load_solution, save_solution
 
 _PACKAGES = ("farenv", "classical", "agents")
 

@@ -7,8 +7,8 @@ from farenv.env.single import SingleEnv
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingOptions
 from farenv.env.vector import BatchedEnv
-from farenv.files.scenarios import ScenarioLike
 from farenv.model.arrays import Array
+from farenv.model.loading import ScenarioLike
 from farenv.model.tracks import Tracks
 
 

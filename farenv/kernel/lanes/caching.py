@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from farenv.cache import cache_folder, content_key, source_digest
-from farenv.files.documents import write_atomically
+from farenv.documents import write_atomically
 
 _CHECKSUM_BYTES = 32
 

@@ -5,7 +5,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from farenv.files.scenarios import accepts_scenario_names
 from farenv.kernel.physics.evaluator import Evaluator
 from farenv.kernel.physics.spacing import Spacer
 from farenv.kernel.search.local import FINE, LocalSearch, Space, climb
@@ -15,6 +14,7 @@ from farenv.model.channel import with_mmse
 from farenv.model.designs import ORIGIN_FIELDS, Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import estimate_draws
+from farenv.model.loading import accepts_scenario_names
 from farenv.model.motion import doppler_rad_per_s, reach_m
 from farenv.model.packing import USER_AT, pack_designs, unpack_designs, variable_limits, variable_slices
 from farenv.model.paths import user_hop

@@ -11,8 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
-from farenv.errors import InputError
-from farenv.files.documents import (
+from farenv.documents import (
     PathLike,
     canonical_mapping,
     check_header,
@@ -23,6 +22,7 @@ from farenv.files.documents import (
     read_bytes,
     write_atomically,
 )
+from farenv.errors import InputError
 from farenv.model.keys import FOLLOWERS, KEYS, PATH_KEYS, VERSION_2_KEYS, override
 from farenv.model.scenario import Scenario
 

@@ -1,8 +1,8 @@
 """Designs and tracks under one roof: a method returns either, and each has its own scorer and file."""
 
+from farenv.documents import PathLike
 from farenv.files.batches import load_designs, save_designs
 from farenv.files.containers import stored_kind
-from farenv.files.documents import PathLike
 from farenv.files.tracks import load_tracks, save_tracks
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws

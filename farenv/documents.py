@@ -5,6 +5,7 @@ import json
 import os
 import re
 import time
+import unicodedata
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from farenv.errors import InputError, unknown
-from farenv.model.keys import canonical_key
-from farenv.model.units import parse_quantity
+from farenv.units import parse_quantity
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 2**31
@@ -57,6 +57,11 @@ def decode(content: bytes) -> str:
         except UnicodeDecodeError:
             raise InputError(f"the file is cut short or is not valid {encoding} text") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").strip("\ufeff\x1a")
+
+
+def canonical_key(typed: object) -> str:
+    """A key as the formats spell it, whatever its case, padding or separators."""
+    return "_".join(unicodedata.normalize("NFKC", str(typed)).lower().replace("-", " ").split())
 
 
 def canonical_mapping(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

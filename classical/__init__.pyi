@@ -4,6 +4,7 @@ from .alternating.algorithm3 import run_algorithm3 as run_algorithm3
 from .alternating.algorithm4 import run_algorithm4 as run_algorithm4
 from .alternating.power_control import solve_power_control as solve_power_control
 from .baselines.fixed import solve_fixed as solve_fixed
+from .baselines.fixed import solve_fpa as solve_fpa
 from .baselines.pso import solve_pso as solve_pso
 from .baselines.random_layouts import solve_random as solve_random
 from .baselines.relays import solve_baseline as solve_baseline

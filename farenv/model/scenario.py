@@ -165,6 +165,11 @@ class Scenario:
         )
 
     @property
+    def streams(self) -> int:
+        """S, the most users that can be told apart: the least of K and the sizes of the link's arrays."""
+        return min(self.sizes)
+
+    @property
     def has_paths(self) -> bool:
         """Whether the scattered part of the channel is a sum of paths."""
         return self.channel == "multipath"

@@ -156,6 +156,7 @@ def _static(name: str, settings: Settings) -> Method:
 
 METHODS: dict[str, Maker] = {
     "fixed": lambda name, _: built_in(name, "solve_fixed", BATCH, takes_start=False),
+    "fpa": lambda name, _: built_in(name, "solve_fpa", BATCH, takes_start=False),
     "random": lambda name, s: built_in(
         name, "solve_random", BATCH, takes_start=False, steps=s.steps, seed=s.seed, **_held(s)
     ),

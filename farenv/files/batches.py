@@ -28,6 +28,7 @@ from farenv.model.draws import (
 from farenv.model.loading import ScenarioLike, load_scenario, scenario_version
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
+from farenv.model.traced_keys import warn_of_contradictions
 
 
 def _beside_paths(names: Collection[str]) -> set[str]:
@@ -75,6 +76,7 @@ def load_draws(path: PathLike) -> tuple[Scenario, Draws]:
         check_count(scenario, len(entries))
         draws = read_draws(scenario, entries)
         draws.check(scenario)
+    warn_of_contradictions(vars(scenario))
     return scenario, draws
 
 

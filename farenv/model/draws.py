@@ -92,6 +92,7 @@ class Draws(Batch):
             raise InputError("there are no draws")
         if not scenario.has_paths and vars(self).keys() & (USER_PATH_FIELDS + BS_PATH_FIELDS):
             raise InputError('these draws hold paths, so their scenario needs channel = "multipath"')
+        self._check_array_sizes(scenario)
         self._check_arrays(draw_shapes(scenario, vars(self)), len(self))
         refuse_rows(self.user_shadowing < 0, "user_shadowing is negative")
         refuse_rows(self.bs_shadowing <= 0, "bs_shadowing must be positive")
@@ -100,6 +101,20 @@ class Draws(Batch):
             "user_xy_m puts a user on the wrong side of the wall; "
             f"y must exceed {scenario.wall_far_side_m:g} m",
         )
+
+    def _check_array_sizes(self, scenario: Scenario) -> None:
+        """Point to `refit_draws` where only the number of antennas keeps paths from fitting."""
+        if np.shape(self.user_path_gains)[1:2] != (scenario.num_users,):
+            return
+        for name, shape in draw_shapes(scenario).items():
+            if name not in FROZEN_FIELDS:
+                continue
+            frozen = np.asarray(getattr(self, name))
+            if frozen.ndim == 3 and frozen.shape[1:] != shape and not frozen.any():
+                raise InputError(
+                    f"{name} has shape {list(frozen.shape)}, but the scenario needs {[len(self), *shape]}; "
+                    "farenv.refit_draws(stored_scenario, scenario, draws) fits paths to other arrays"
+                )
 
     def fingerprint(self) -> str:
         """SHA-256 of the values; it survives a round trip through any file format."""

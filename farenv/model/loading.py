@@ -23,8 +23,13 @@ from farenv.documents import (
     write_atomically,
 )
 from farenv.errors import InputError
-from farenv.model.keys import FOLLOWERS, KEYS, PATH_KEYS, VERSION_2_KEYS, override
+from farenv.model.keys import VERSION_2_KEYS
+from farenv.model.notices import keys_left_behind as keys_left_behind
+from farenv.model.notices import warn_of_idle_keys as warn_of_idle_keys
+from farenv.model.notices import warn_of_keys_left_behind as warn_of_keys_left_behind
+from farenv.model.notices import warn_of_new_carrier
 from farenv.model.scenario import Scenario
+from farenv.model.traced_keys import apply_changes, warn_of_contradictions
 
 _log = logging.getLogger(__name__)
 Rest = ParamSpec("Rest")
@@ -52,20 +57,23 @@ def load_scenario(source: ScenarioLike = "default", /, **changes: Any) -> Scenar
         source: A named scenario such as "crowded", a TOML file, a mapping of keys, or a Scenario.
         **changes: Scenario keys that replace those of `source`. A warning names any noise, region,
             spacing or gain that `source` holds as a plain number, and that so does not follow a
-            new bandwidth or wavelength.
+            new bandwidth or wavelength. For traced paths, the rules of `Scenario.replace` hold.
     """
     if isinstance(source, Scenario):
         scenario = source.replace(**changes) if changes else source
         warn_of_keys_left_behind(source, changes)
     elif isinstance(source, Mapping):
-        scenario = Scenario(**override(canonical_mapping(source.items()), changes))
+        scenario = Scenario(**apply_changes(canonical_mapping(source.items()), changes))
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a file, a mapping or a Scenario, not {source!r}")
     elif isinstance(source, str) and source.lower() in SCENARIOS:
-        scenario = Scenario(**override(SCENARIOS[source.lower()], changes))
+        scenario = Scenario(**apply_changes(SCENARIOS[source.lower()], changes))
     else:
         scenario = _load_file(source, changes)
-    warn_of_idle_keys(scenario, changes)
+    if scenario is not source:
+        warn_of_idle_keys(scenario, changes)
+        warn_of_contradictions(vars(scenario))
+    warn_of_new_carrier(scenario)
     return scenario
 
 
@@ -76,40 +84,12 @@ def _load_file(path: PathLike, changes: Mapping[str, Any]) -> Scenario:
         values = _parse_toml(decode(read_bytes(path)))
         check_header(header("scenario") | values, "scenario", newest=2)
         values = {key: value for key, value in values.items() if key not in header("scenario")}
-        scenario = Scenario(**override(values, changes))
+        scenario = Scenario(**apply_changes(values, changes))
     with suppress(InputError):  # the file may be valid only with the changes
         warn_of_keys_left_behind(Scenario(**values), changes)
     if "channel" not in values:
         warn_of_idle_keys(scenario, [key for key in values if key not in changes])
     return scenario
-
-
-def warn_of_idle_keys(scenario: Scenario, keys: Iterable[str]) -> None:
-    """Warn of those of `keys` that describe paths, if the scenario has none."""
-    if not scenario.has_paths and (idle := [key for key in keys if key in PATH_KEYS and key != "channel"]):
-        _log.warning('%s: no effect unless channel = "multipath"', ", ".join(idle))
-
-
-def keys_left_behind(stored: Scenario, changes: Mapping[str, Any]) -> list[str]:
-    """The keys that keep their stored number under `changes`, where a fresh scenario's might follow."""
-    moved = stored.differences(stored.replace(**changes)) if changes else []
-    return [
-        key
-        for key, leader in FOLLOWERS.items()
-        # A key that is still at a default which follows nothing was never meant to follow.
-        if leader in moved and key not in (*moved, *changes) and getattr(stored, key) != KEYS[key].default
-    ]
-
-
-def warn_of_keys_left_behind(stored: Scenario, changes: Mapping[str, Any]) -> None:
-    """Warn that the keys of `keys_left_behind` stay as they were stored."""
-    for key in keys_left_behind(stored, changes):
-        _log.warning(
-            "%s stays at its stored value, %g, and does not follow %s; set it too if it should",
-            key,
-            getattr(stored, key),
-            FOLLOWERS[key],
-        )
 
 
 class _AcceptsNames(Protocol[Rest, Result]):

@@ -1,7 +1,7 @@
 """The fixed parameters of the system, and what follows from them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,8 +11,9 @@ import numpy as np
 from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.grids import TOLERANCE_M, densest_layout
-from farenv.model.keys import KEYS, OPTIONAL_KEYS, PATH_KEYS, override, resolve
+from farenv.model.keys import KEYS, OPTIONAL_KEYS, PATH_KEYS, resolve
 from farenv.model.scattering import TRACED
+from farenv.model.traced_keys import apply_changes
 from farenv.units import SPEED_OF_LIGHT_M_PER_S, dbm_to_w
 
 VACUUM_PERMITTIVITY_F_PER_M = 8.8541878128e-12
@@ -104,9 +105,14 @@ class Scenario:
 
         Args:
             **changes: Scenario keys. Whatever was given per hertz, in wavelengths or as
-                "free space" follows a new bandwidth or wavelength.
+                "free space" follows a new bandwidth or wavelength. For traced paths, the wall
+                follows a new region size.
+
+        Raises:
+            InputError: As for a new scenario, or the paths were traced and a change contradicts them:
+                another carrier, a Rician factor, a path loss, or a wall that is larger than a region.
         """
-        return Scenario(**override(vars(self)["_typed"], changes))
+        return Scenario(**apply_changes(typed_values(self), changes))
 
     def to_dict(self) -> dict[str, Any]:
         """The resolved values as strict JSON types, from which `Scenario(**values)` makes an equal scenario.
@@ -218,7 +224,7 @@ class Scenario:
 
     @cached_property
     def min_rates_bps(self) -> Array:
-        """Each user's rate floor, [K], read-only."""
+        """Each user's minimum rate, [K], read-only."""
         return np.broadcast_to(self.min_rate_bps, self.num_users)
 
     @property
@@ -263,6 +269,12 @@ class Scenario:
         return self.wavenumber_per_m * math.sqrt(
             self.relative_permittivity * (1 + math.hypot(1, loss_tangent)) / 2
         )
+
+
+def typed_values(scenario: Scenario) -> Mapping[str, Any]:
+    """The keys that were given to a scenario, as they were typed; the others took their defaults."""
+    values: Mapping[str, Any] = vars(scenario)["_typed"]
+    return values
 
 
 def rician_weights(factor: float) -> tuple[float, float]:

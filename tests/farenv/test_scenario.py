@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import farenv
+from farenv.model import notices
 from farenv.model.grids import centred_grid, densest_layout, smallest_gap
 from farenv.model.keys import KEYS, VERSION_2_KEYS
 from farenv.model.loading import parse_settings
@@ -212,8 +213,42 @@ def test_stored_values_that_do_not_follow_are_named(values, changes, stays, tmp_
     ]:
         caplog.clear()
         changed = farenv.load_scenario(source, **changes)
-        assert [message.split()[0] for message in caplog.messages] == named
+        assert [message.split()[0] for message in caplog.messages if "stays" in message] == named
         assert changed.differences(fresh.replace(**changes)) == named
+
+
+@pytest.fixture
+def carrier_warnings(caplog):
+    notices._warn_of_carrier.cache_clear()
+    return lambda: [message for message in caplog.messages if "new carrier_hz" in message]
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"carrier_hz": "28 GHz"}, ["reference_gain_db", "wall_width_m"]),
+        ({"wavelength_m": 0.1, "wall_width_m": 0.3}, ["reference_gain_db"]),
+        ({"carrier_hz": 2e9, "reference_gain_db": "free space"}, ["wall_width_m"]),
+        ({"carrier_hz": 2e9, "reference_gain_db": "free space", "wall_width_m": "1 wavelength"}, []),
+        ({"wavelength_m": 0.3}, []),
+    ],
+)
+def test_a_new_carrier_names_once_what_does_not_follow_it(stored, changes, named, carrier_warnings):
+    source = farenv.Scenario(**farenv.Scenario().to_dict()) if stored else "default"
+    farenv.sample_draws(farenv.load_scenario(source, **changes), 1)
+    assert len(carrier_warnings()) == (1 if named else 0)
+    assert [
+        key for key in ("reference_gain_db", "wall_width_m") if key in "".join(carrier_warnings())
+    ] == named
+
+
+def test_a_typed_carrier_warns_when_it_is_used_and_a_stored_one_does_not(carrier_warnings):
+    typed = farenv.Scenario(carrier_hz="28 GHz")
+    farenv.sample_draws(typed.to_dict(), 1)
+    assert not carrier_warnings()
+    farenv.sample_draws(typed, 1)
+    assert len(carrier_warnings()) == 1
 
 
 def test_keys_of_paths_warn_on_the_papers_channel(caplog):

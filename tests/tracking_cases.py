@@ -20,7 +20,7 @@ def wandering_tracks(scenario, draws):
     )
 
 
-def plain_accounts(scenario, draw, track):
+def plain_accounts(scenario, draw, track, instants=1):
     """Bits, joules, metres and outage of each block of one track, from `farenv.score` and the equations."""
 
     def ground(angles):
@@ -31,13 +31,19 @@ def plain_accounts(scenario, draw, track):
     names = ("user_antennas_m", "relay_in_antennas_m", "relay_out_antennas_m", "bs_antennas_m")
     period, before, rows = scenario.block_s, np.concatenate([getattr(track.start, n)[0] for n in names]), []
     for n, (places, power_w) in enumerate(zip(track.antennas_m[0], track.power_w[0], strict=True), start=1):
-        gains = draw.user_path_gains * np.exp(-2j * np.pi / scenario.wavelength_m * n * period * path_m_per_s)
-        later = replace(draw, user_path_gains=gains)
         arrays = np.split(places[None], np.cumsum(scenario.sizes)[:-1], axis=1)
         design = replace(track.start, power_w=power_w[None], **dict(zip(names, arrays, strict=True)))
-        rates = farenv.score(scenario, later, farenv.with_mmse(scenario, later, design)).rates_bps[0]
         distances = np.hypot(*(places - before).T)
         sending_s = period - distances.max() / scenario.antenna_speed_m_per_s
+        rates = 0
+        for j in range(instants):
+            walked_m = (n * period - sending_s * j / instants) * path_m_per_s
+            gains = draw.user_path_gains * np.exp(-2j * np.pi / scenario.wavelength_m * walked_m)
+            later = replace(draw, user_path_gains=gains)
+            rates += (
+                farenv.score(scenario, later, farenv.with_mmse(scenario, later, design)).rates_bps[0]
+                / instants
+            )
         outage = bool((rates * sending_s / period < scenario.min_rates_bps * (1 - 1e-6)).any())
         joules = period * (power_w.sum() + scenario.circuit_power_w)
         joules += scenario.antenna_energy_j_per_m * distances.sum()

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from classical.tracking.safeguard import Safeguard
 from farenv.env.actions import checked_actions
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingOptions
@@ -15,14 +16,14 @@ from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import estimate_draws, without_csi_errors
-from farenv.model.packing import USER_AT
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
-from farenv.model.tracks import Tracks, hold_designs
+from farenv.model.tracks import Tracks, check_tracking, without_notes
 
 Act = Callable[[Array], Array]
 Follow = Callable[[Scenario, Draws, Designs], Tracks]
-_NUMBERS_AT_ONCE = 2**20
+_NUMBERS_AT_ONCE = 2**22  # of the tracks of one piece
 
 
 def follow_in_pieces(
@@ -41,24 +42,19 @@ def follow_in_pieces(
     Returns:
         One track for each draw.
     """
-    start = (
-        tracking_start(scenario, draws, held=held)
-        if start is None
-        else starting_designs(scenario, draws, start)
-    )
+    check_tracking(scenario, len(draws))
+    if start is None:
+        start = tracking_start(scenario, draws, held=held)
+    else:
+        start = starting_designs(scenario, draws, start)
     believed, estimate = without_csi_errors(scenario), estimate_draws(scenario, draws)
     known = start if estimate is draws else with_mmse(believed, estimate, start)
-    size = max(1, min(size, _NUMBERS_AT_ONCE // (scenario.num_blocks * sum(scenario.sizes))))
-    rehearsal = TrackingEpisodes(
-        believed, TrackingOptions(), 1
-    )  # loads the compiled code before the clock starts
-    rehearsal.begin(estimate[0], known[0])
-    rehearsal.step(np.zeros((1, rehearsal.layout.action_size)))
+    size = max(1, min(size, _NUMBERS_AT_ONCE // (scenario.num_blocks * design_parts(scenario).size)))
     parts = []
     for first in range(0, len(draws), size):
         rows, began = slice(first, first + size), time.perf_counter()
         parts.append(follow(believed, estimate[rows], known[rows]).timed(began))
-    return replace(Tracks.join(parts), start=hold_designs(scenario, start).start)
+    return replace(Tracks.join(parts), start=without_notes(start))
 
 
 def play(
@@ -68,6 +64,8 @@ def play(
     act: Act,
     start: Designs | None = None,
     held: Collection[str] = (),
+    *,
+    safeguard: bool = True,
 ) -> Tracks:
     """The tracks of one episode of `FluidRelayTracking-v0` on each draw.
 
@@ -78,18 +76,23 @@ def play(
         act: From observations [rows, size] to actions [rows, size].
         start: D designs for t = 0, or None for `farenv.tracking_start`.
         held: Design fields whose part of the action is ignored.
+        safeguard: Whether each action passes the power control and the check of `Safeguard`.
 
     Returns:
         One track for each draw.
     """
-    free = free_variables(scenario, held)[USER_AT:]
+    free = free_variables(scenario, held)[design_parts(scenario).antennas.start :]
 
     def follow(believed: Scenario, estimate: Draws, first: Designs) -> Tracks:
         episodes = TrackingEpisodes(believed, options, len(estimate))
         observations = episodes.begin(estimate, first)
+        guard = Safeguard(believed, estimate, held)
         while episodes.steps_left:
             actions = checked_actions(act(observations), (len(estimate), len(free)))
-            observations, _ = episodes.step(np.where(free, actions, 0))
+            x = episodes.target_of(np.where(free, actions, 0))
+            if safeguard:
+                x = guard.next_block(episodes.variables(), x)
+            observations, _ = episodes.step_to(x)
         return episodes.tracks()
 
     return follow_in_pieces(follow, scenario, draws, start, held, 256)

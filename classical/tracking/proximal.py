@@ -1,4 +1,4 @@
-"""A proximal step that prices moves as the accounts do, and `greedy`, which takes it."""
+"""A proximal step that charges for the time and energy of moves, and `greedy`, which takes it."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -14,7 +14,7 @@ from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.loading import accepts_scenario_names
 from farenv.model.motion import move_prices_per_m
-from farenv.model.packing import USER_AT
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks
 
@@ -40,9 +40,8 @@ def proximal_lengths(excess: Array, steps: Array, price: float) -> Array:
     wanted = steps * excess
     order = np.argsort(-wanted, axis=1)
     # L solves Σ_i max(0, excess_i - L / step_i) = price: the largest solution over the leading sets.
-    caps = (np.take_along_axis(excess, order, axis=1).cumsum(axis=1) - price) / (1 / steps)[order].cumsum(
-        axis=1
-    )
+    excess_sums = np.take_along_axis(excess, order, axis=1).cumsum(axis=1)
+    caps = (excess_sums - price) / (1 / steps)[order].cumsum(axis=1)
     return np.minimum(wanted, np.maximum(caps.max(axis=1, keepdims=True), 0))
 
 
@@ -61,22 +60,22 @@ def proximal_rule(scenario: Scenario, settings: Settings, held: Collection[str] 
         The rule.
     """
     layout, users = TrackingLayout(scenario, TrackingOptions()), scenario.num_users
-    group = np.repeat(np.arange(5), [part.stop - part.start for part in layout.action.values()])
-    free = free_variables(scenario, held)[USER_AT:]
-    mix = [
-        (part, settings[name][group] * free) for name, part in layout.observation.items() if name in settings
-    ]
+    # For each entry of the action, the number of its group of antennas; the powers are the last group.
+    group = np.concatenate([np.full(at.stop - at.start, n) for n, at in enumerate(layout.action.values())])
+    is_antenna = group < group[-1]
+    free = free_variables(scenario, held)[design_parts(scenario).antennas.start :]
+    mix = [(at, settings[name][group] * free) for name, at in layout.observation.items() if name in settings]
     energy_price, time_price = np.multiply(move_prices_per_m(scenario), scenario.wavelength_m)
-    antenna_group = group[:-users:2]
+    antenna_group = group[is_antenna][::2]
     steps_m = MOVE_UNIT_WAVELENGTHS * scenario.wavelength_m * np.exp(settings["log_step"])[antenna_group]
     thresholds = energy_price * np.exp(settings["log_threshold"])[antenna_group]
     time_threshold = time_price * np.exp(settings["log_time_threshold"]).item()
 
     def act(observations: Array) -> Array:
-        pull = np.sum([observations[:, part] * weights for part, weights in mix], axis=0)
+        pull = np.sum([observations[:, at] * weights for at, weights in mix], axis=0)
         # An edge of the region stops the part of a pull that points beyond it.
         position = observations[:, layout.observation["position"]]
-        pull[(np.abs(position) >= 1) & (position * pull > 0) & (group < 4)] = 0
+        pull[(np.abs(position) >= 1) & (position * pull > 0) & is_antenna] = 0
         pairs = pull[:, :-users].view(complex)
         sizes = np.maximum(np.abs(pairs), 1e-300)
         lengths_m = proximal_lengths(np.maximum(sizes - thresholds, 0), steps_m, time_threshold)
@@ -92,7 +91,12 @@ def read_settings(path: Path) -> Settings:
 
 @accepts_scenario_names
 def track_greedy(
-    scenario: Scenario, draws: Draws, start: Designs | None = None, *, held: Collection[str] = ()
+    scenario: Scenario,
+    draws: Draws,
+    start: Designs | None = None,
+    *,
+    held: Collection[str] = (),
+    safeguard: bool = True,
 ) -> Tracks:
     """In each block, a tuned proximal step along the present gradient, or none if it does not pay.
 
@@ -101,9 +105,12 @@ def track_greedy(
         draws: D channels at t = 0.
         start: D designs for t = 0; by default `farenv.tracking_start`.
         held: Design fields that never change.
+        safeguard: Whether the powers are controlled to keep the minimum rates, and a move is refused if
+            it would cause an outage or not pay back. That looks ahead; without it, `greedy` knows only
+            the present channel.
 
     Returns:
         One track for each draw.
     """
     rule = proximal_rule(scenario, read_settings(GREEDY_FILE), held)
-    return play(scenario, draws, TrackingOptions(), rule, start, held)
+    return play(scenario, draws, TrackingOptions(), rule, start, held, safeguard=safeguard)

@@ -7,11 +7,12 @@ import numpy as np
 from classical.search.fast import solve_fast
 from classical.tracking.playing import follow_in_pieces
 from farenv.kernel.stepping.tracking import Mover, unpack_tracks
-from farenv.model.designs import ORIGIN_FIELDS, Designs
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.loading import accepts_scenario_names
 from farenv.model.motion import advance_draws
 from farenv.model.packing import pack_designs, unpack_designs
+from farenv.model.parts import ORIGIN_FIELDS
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks, hold_designs
 
@@ -51,7 +52,7 @@ def track_chase(
     """In each block, head for a fresh `fast` optimum of the present channel as fast as the antennas allow.
 
     This is what follows from a model in which moving is free. The search begins at the present design
-    and keeps the regions in place, so the antennas leave only for something better.
+    and keeps the regions in place, so the antennas leave only for something better. No move is checked.
 
     Args:
         scenario: The scenario of the draws.
@@ -65,7 +66,6 @@ def track_chase(
         One track for each draw.
     """
     still = (*ORIGIN_FIELDS, *held)
-    solve_fast(scenario, draws[:1], effort="low", jobs=1)  # loads the compiled code before the clock starts
 
     def follow(believed: Scenario, estimate: Draws, first: Designs) -> Tracks:
         mover, xs = Mover(believed), [pack_designs(believed, first)]

@@ -11,6 +11,9 @@ from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import RATE_TOLERANCE
 
+MAX_INSTANTS = 64
+WALK_PER_INSTANT_WAVELENGTHS = 0.1  # over so short a walk the channel hardly changes
+
 
 def _ground_directions(angles_rad: Array) -> Array:
     """g(θ, φ) = (sinθ cosφ, cosθ), the (x, y) part of a direction, [..., 2]."""
@@ -58,18 +61,25 @@ def advance_draws(scenario: Scenario, draws: Draws, seconds: float | Array) -> D
     return replace(draws, user_path_gains=draws.user_path_gains * np.exp(1j * phases))
 
 
-def over_blocks(scenario: Scenario, draws: Draws) -> Draws:
-    """Each draw at t = T, 2T, ..., BT, the times at which its B blocks are scored.
+def instants_at_speed(scenario: Scenario, speed_m_per_s: float | Array) -> Array:
+    """J = ceil(speed · T / (0.1 λ)), from 1 to 64: over how many instants a block's rates are averaged."""
+    walk_wavelengths = np.multiply(speed_m_per_s, scenario.block_s / scenario.wavelength_m)
+    # A rounding error in the speed must not add an instant.
+    instants = np.ceil(walk_wavelengths / WALK_PER_INSTANT_WAVELENGTHS - 1e-9)
+    return np.asarray(np.clip(instants, 1, MAX_INSTANTS), int)
 
-    Args:
-        scenario: Gives T and B.
-        draws: D draws at t = 0.
 
-    Returns:
-        D·B draws, with the blocks of one draw next to each other.
-    """
-    rows, blocks = np.divmod(np.arange(len(draws) * scenario.num_blocks), scenario.num_blocks)
-    return advance_draws(scenario, draws[rows], (blocks + 1) * scenario.block_s)
+def count_instants(scenario: Scenario, draws: Draws) -> Array:
+    """J of each draw, from the speed of its fastest user, [D]."""
+    if draws.user_velocity_m_per_s is None:
+        return np.ones(len(draws), int)
+    return instants_at_speed(scenario, np.linalg.norm(draws.user_velocity_m_per_s, axis=-1).max(axis=-1))
+
+
+def numbers_per_channel(scenario: Scenario) -> int:
+    """A measure of the memory that one channel takes: its paths, and the entries of its largest matrix."""
+    user_paths, bs_paths = scenario.path_counts
+    return scenario.num_users * user_paths + bs_paths + max(scenario.sizes) ** 2
 
 
 class Accounts(NamedTuple):
@@ -89,19 +99,18 @@ def block_accounts(
 
         τ = max_i d_i / v        bits = (T - τ) Σ_k R_k        joules = T P + e Σ_i d_i
 
-    A block in which some R_k (T - τ)/T misses its floor is an outage, and counts no bits.
+    A block in which some R_k (T - τ)/T is below the minimum rate is an outage, and counts no bits.
 
     Args:
-        scenario: Gives T, v, e and the floors.
-        rates_bps: R_k once the antennas stand, [..., K].
+        scenario: Gives T, v, e and the minimum rates.
+        rates_bps: R_k while the users send, [..., K].
         total_power_w: P, transmit and circuit power, [...].
         distances_m: d_i for each of the A antennas, [..., A].
 
     Returns:
         The accounts of each block.
     """
-    sending_share = np.maximum(1 - distances_m.max(axis=-1) / reach_m(scenario), 0)
-    rates_bps = rates_bps * sending_share[..., None]
+    rates_bps = rates_bps * sending_share(scenario, distances_m)[..., None]
     outage = np.any(rates_bps < scenario.min_rates_bps * (1 - RATE_TOLERANCE), axis=-1)
     rates_bps[outage] = 0
     moved_m = distances_m.sum(axis=-1)
@@ -112,6 +121,11 @@ def block_accounts(
         moved_m=moved_m,
         outage=outage,
     )
+
+
+def sending_share(scenario: Scenario, distances_m: Array) -> Array:
+    """(T - τ)/T, the share of a block that is left for sending after moves of `distances_m` [..., A]."""
+    return np.asarray(np.maximum(1 - distances_m.max(axis=-1) / reach_m(scenario), 0))
 
 
 def reach_m(scenario: Scenario) -> float:

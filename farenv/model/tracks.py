@@ -7,18 +7,28 @@ from typing import Any, Self
 
 import numpy as np
 
+from farenv.errors import InputError
 from farenv.model.arrays import Array, Batch, Shapes
 from farenv.model.channel import with_mmse
-from farenv.model.designs import ANTENNA_FIELDS, Designs
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.grids import TOLERANCE_M
 from farenv.model.loading import accepts_scenario_names
-from farenv.model.motion import block_accounts, over_blocks, reach_m
+from farenv.model.motion import (
+    advance_draws,
+    block_accounts,
+    count_instants,
+    numbers_per_channel,
+    reach_m,
+    sending_share,
+)
+from farenv.model.parts import ANTENNA_FIELDS
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import broken_limits, score
 
-_NOTES = ("seconds", "history_mbit_per_j", "status")
+MAX_TRACK_NUMBERS = 500_000_000  # 4 GB
 _BLOCKS_AT_ONCE = 2048
+_NUMBERS_AT_ONCE = 2**18  # as `numbers_per_channel` counts them
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +80,25 @@ class Tracks(Batch):
         """Every antenna's place from t = 0 to the last block, [D, B + 1, A, 2]."""
         return np.concatenate([all_antennas_m(self.start)[:, None], self.antennas_m], axis=1)
 
-    def block_designs(self) -> Designs:
-        """The D·B designs of the blocks, in the order of `motion.over_blocks`, with the start's combiners."""
-        count, blocks, antennas, _ = self.antennas_m.shape
-        start = self.start[np.repeat(np.arange(count), blocks)]
-        return with_antennas(
-            start, self.antennas_m.reshape(-1, antennas, 2), self.power_w.reshape(count * blocks, -1)
+    def block_designs(self, which: Array | None = None) -> Designs:
+        """The designs of all D·B blocks, track after track, or those numbered `which` among them.
+
+        They have the start's combiners.
+        """
+        count, num_blocks = self.power_w.shape[:2]
+        rows, blocks = np.divmod(np.arange(count * num_blocks) if which is None else which, num_blocks)
+        # In one memory order, sums come out the same to the bit, however a file laid the arrays out.
+        antennas_m = np.ascontiguousarray(self.antennas_m[rows, blocks])
+        return with_antennas(self.start[rows], antennas_m, np.ascontiguousarray(self.power_w[rows, blocks]))
+
+
+def check_tracking(scenario: Scenario, count: int) -> None:
+    """Raise InputError unless `count` tracks of this scenario can be made and scored."""
+    per_block = 2 * sum(scenario.sizes) + scenario.num_users
+    if count * scenario.num_blocks * per_block > MAX_TRACK_NUMBERS:
+        raise InputError(
+            f"{count:,} tracks of {scenario.num_blocks:,} blocks exceed 4 GB; lower num_blocks, or take "
+            f"at most {MAX_TRACK_NUMBERS // (scenario.num_blocks * per_block):,} at a time"
         )
 
 
@@ -97,6 +120,11 @@ def with_antennas(designs: Designs, antennas_m: Array, power_w: Array) -> Design
     return replace(designs, power_w=power_w, **arrays)
 
 
+def without_notes(designs: Designs) -> Designs:
+    """The designs as the start of tracks, which carry a solver's notes themselves."""
+    return replace(designs, seconds=None, history_mbit_per_j=None, status=None)
+
+
 @accepts_scenario_names
 def hold_designs(scenario: Scenario, designs: Designs) -> Tracks:
     """Tracks that stand still: how a method for standing channels enters a scenario with moving users.
@@ -108,13 +136,15 @@ def hold_designs(scenario: Scenario, designs: Designs) -> Tracks:
     Returns:
         Tracks that keep those positions and powers in every block, with the designs' notes.
     """
+    check_tracking(scenario, len(designs))
     designs.check(scenario, len(designs))
-    no_notes: dict[str, Any] = dict.fromkeys(_NOTES)
     return Tracks(
-        start=replace(designs, **no_notes),
+        start=without_notes(designs),
         antennas_m=np.repeat(all_antennas_m(designs)[:, None], scenario.num_blocks, axis=1),
         power_w=np.repeat(designs.power_w[:, None], scenario.num_blocks, axis=1),
-        **{name: getattr(designs, name) for name in _NOTES},
+        seconds=designs.seconds,
+        history_mbit_per_j=designs.history_mbit_per_j,
+        status=designs.status,
     )
 
 
@@ -124,7 +154,7 @@ class TrackScores(Batch):
 
     Attributes:
         ee_mbit_per_j: The episode's bits over its joules, whether feasible or not, [D].
-        outage_share: The share of blocks that missed a rate floor, and so counted no bits, [D].
+        outage_share: The share of blocks that missed a minimum rate, and so counted no bits, [D].
         distance_m: The distance that all antennas moved together, [D].
         moving_energy_share: The share of the joules that moving took, [D].
         rates_bps: Each user's counted bits over the episode's time, [D, K].
@@ -160,8 +190,14 @@ class TrackScores(Batch):
 def score_tracks(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScores:
     """Score each track on its draw: EE = Σ_n bits_n / Σ_n joules_n.
 
-    Block n has the rates of `farenv.score` at t = nT with MMSE combiners, and the accounts of
-    `farenv.model.motion.block_accounts`. Spacing is required where antennas stand, not on their way.
+    In block n the antennas first move for a time τ, and the users then send. R_k is the mean of the rates
+    of `farenv.score`, with MMSE combiners, over J instants of that sending time:
+
+        t_j = nT - (T - τ) j / J,   j = 0, ..., J - 1
+        J = ceil(speed of the draw's fastest user · T / (0.1 λ)), from 1 to 64
+
+    Bits and joules follow as in `farenv.model.motion.block_accounts`. Spacing is required where antennas
+    stand, not on their way.
 
     Args:
         scenario: The scenario of the draws.
@@ -171,6 +207,7 @@ def score_tracks(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScore
     Returns:
         The scores.
     """
+    check_tracking(scenario, len(draws))
     draws.check(scenario)
     tracks.check(scenario, len(draws))
     size = max(1, _BLOCKS_AT_ONCE // scenario.num_blocks)
@@ -178,24 +215,50 @@ def score_tracks(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScore
     return TrackScores.join([_score(scenario, draws[rows], tracks[rows]) for rows in pieces])
 
 
-def _score(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScores:
-    later, designs = over_blocks(scenario, draws), tracks.block_designs()
-    blocks = score(scenario, later, with_mmse(scenario, later, designs))
-    shape = (len(draws), scenario.num_blocks)
-    # Sums then run in one order, whichever way a file laid the arrays out.
-    distances_m = np.ascontiguousarray(np.linalg.norm(np.diff(tracks.path_m(), axis=1), axis=-1))
-    accounts = block_accounts(
-        scenario, blocks.rates_bps.reshape(*shape, -1), blocks.total_power_w.reshape(shape), distances_m
-    )
+def _block_means(
+    scenario: Scenario, draws: Draws, tracks: Tracks, sending: Array
+) -> tuple[Array, Array, list[set[str]]]:
+    """Score the instants of all blocks, a few at a time so that memory does not grow with B.
 
-    at_start = broken_limits(scenario, tracks.start)
-    broken = {
-        name: at_start[name] | flags.reshape(shape).any(axis=1)
-        for name, flags in broken_limits(scenario, designs).items()
-    }
-    broken["relay_gains"] = np.any(
-        np.reshape(["relay_gains" in names for names in blocks.broken], shape), axis=1
-    )
+    Args:
+        scenario: The scenario of the draws.
+        draws: D draws at t = 0.
+        tracks: One track for each draw.
+        sending: (T - τ)/T, [D, B].
+
+    Returns:
+        The means over each block of the rates [D, B, K] and of the total power [D, B], and for each
+        track the names of all that `farenv.score` found broken.
+    """
+    instants = count_instants(scenario, draws)
+    rates_bps, power_w = np.zeros(tracks.power_w.shape), np.zeros(sending.shape)
+    broken: list[set[str]] = [set() for _ in range(len(draws))]
+    size = max(1, _NUMBERS_AT_ONCE // numbers_per_channel(scenario))
+    for j in range(instants.max()):
+        blocks_with_j = np.flatnonzero(np.repeat(j < instants, scenario.num_blocks))
+        for first in range(0, len(blocks_with_j), size):
+            which = blocks_with_j[first : first + size]
+            rows, blocks = np.divmod(which, scenario.num_blocks)
+            seconds = (blocks + 1 - sending[rows, blocks] * j / instants[rows]) * scenario.block_s
+            later = advance_draws(scenario, draws[rows], seconds)
+            scores = score(scenario, later, with_mmse(scenario, later, tracks.block_designs(which)))
+            rates_bps[rows, blocks] += scores.rates_bps
+            power_w[rows, blocks] += scores.total_power_w
+            for row, names in zip(rows, scores.broken, strict=True):
+                broken[row].update(names)
+    return rates_bps / instants[:, None, None], power_w / instants[:, None], broken
+
+
+def _score(scenario: Scenario, draws: Draws, tracks: Tracks) -> TrackScores:
+    distances_m = np.ascontiguousarray(np.linalg.norm(np.diff(tracks.path_m(), axis=1), axis=-1))
+    sending = sending_share(scenario, distances_m)
+    rates_bps, power_w, broken_in_blocks = _block_means(scenario, draws, tracks, sending)
+    accounts = block_accounts(scenario, rates_bps, power_w, distances_m)
+
+    # A missed minimum rate is an outage of its block, and breaks no limit of the track.
+    broken = broken_limits(scenario, tracks.start) | {"relay_gains": np.zeros(len(draws), bool)}
+    for name in broken:
+        broken[name] |= [name in names for names in broken_in_blocks]
     broken["speed"] = distances_m.max(axis=(1, 2)) > reach_m(scenario) + TOLERANCE_M
     flags = np.stack(list(broken.values()), axis=-1)
 

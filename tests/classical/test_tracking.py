@@ -7,14 +7,16 @@ import pytest
 from scipy.optimize import minimize
 
 import farenv
-from agents.tracking.methods import track_gradient
+from agents import load_tracking_policy, track_gradient
 from classical.tracking.plan import Planner, track_plan
 from classical.tracking.proximal import proximal_lengths, track_greedy
+from classical.tracking.safeguard import Safeguard
 from classical.tracking.simple import track_chase, track_hold
-from farenv.kernel.stepping.tracking import tracking_start, unpack_tracks
+from farenv.kernel.stepping.tracking import Walk, tracking_start, unpack_tracks
+from farenv.model.packing import pack_designs
 from farenv.model.tracks import all_antennas_m
-from tests.cases import EDGES
-from tests.tracking_cases import SHORT
+from tests.cases import EDGES, REFERENCE
+from tests.tracking_cases import SHORT, wandering_tracks
 
 METHODS = {
     "hold": track_hold,
@@ -70,13 +72,67 @@ def test_held_antennas_stay_on_their_grid(method):
     assert (tracks.path_m()[:, :, 4:8] == grid_m[:, None]).all()
 
 
-def test_greedy_knows_only_the_present():
+def test_greedy_on_its_own_knows_only_the_present():
     """Users who walk another way look the same at t = 0, so the first move must be the same."""
     start = farenv.starting_designs(SHORT, DRAWS)
     turned = farenv.Draws(**vars(DRAWS) | {"user_velocity_m_per_s": -DRAWS.user_velocity_m_per_s})
-    for method, same in ((track_greedy, True), (track_gradient, False)):
+    for method, same in ((partial(track_greedy, safeguard=False), True), (track_gradient, False)):
         one, other = (method(SHORT, draws, start).path_m() for draws in (DRAWS, turned))
         assert np.array_equal(one[:, 1], other[:, 1]) == same and (one[:, 1] != one[:, 0]).any()
+
+
+@pytest.mark.parametrize("case", ["street", "five users"])
+def test_no_tracker_loses_to_holding_where_minimum_rates_bind(case):
+    if case == "street":
+        scenario, draws = farenv.load_draws(REFERENCE / "street.draws.npz")
+    else:
+        scenario = farenv.load_scenario("moving", num_users=5, num_blocks=24)
+        draws = farenv.sample_draws(scenario, 12)
+    start = tracking_start(scenario, draws)
+    hold = mean_ee(scenario, draws, track_hold(scenario, draws, start))
+    assert mean_ee(scenario, draws, track_greedy(scenario, draws, start, safeguard=False)) < 0.8 * hold
+    for method in (track_greedy, track_gradient, load_tracking_policy()):
+        assert mean_ee(scenario, draws, method(scenario, draws, start)) >= 0.98 * hold
+
+
+def test_the_power_control_ends_the_outages_of_standing_still_unless_the_powers_are_held():
+    scenario = SHORT.replace(num_users=5, user_speed_m_per_s=1, antenna_energy_j_per_m=1e4)
+    draws = farenv.sample_draws(scenario, 12)
+    start = tracking_start(scenario, draws)
+    assert farenv.score_tracks(scenario, draws, track_hold(scenario, draws, start)).outage.any()
+    for method in (track_greedy, METHODS["plan"]):
+        scores = farenv.score_tracks(scenario, draws, method(scenario, draws, start))
+        assert scores.feasible.all() and not scores.outage.any()
+        powers_w = method(scenario, draws, start, held=["power_w"]).power_w
+        np.testing.assert_allclose(powers_w, np.broadcast_to(start.power_w[:, None], powers_w.shape))
+
+
+def test_the_safeguard_lets_a_move_uphill_pass_and_refuses_its_opposite():
+    scenario = SHORT.replace(min_rate_bps=0, antenna_energy_j_per_m=0, antenna_speed_m_per_s=1e3)
+    x = pack_designs(scenario, farenv.starting_designs(scenario, DRAWS))
+    step = (
+        1e-5
+        * Walk(scenario, DRAWS).slopes(x, np.ones(3), 1)[1]
+        * (np.arange(40) >= 12)
+        * (np.arange(40) < 36)
+    )
+    np.testing.assert_array_equal(Safeguard(scenario, DRAWS).next_block(x, x + step), x + step)
+    np.testing.assert_array_equal(Safeguard(scenario, DRAWS).next_block(x, x - step), x)
+
+
+def test_plan_refuses_more_blocks_than_it_can_hold():
+    scenario = SHORT.replace(num_blocks=10_000, num_user_paths=512)
+    with pytest.raises(farenv.InputError, match="lower num_blocks"):
+        track_plan(scenario, farenv.sample_draws(scenario, 1))
+
+
+def test_the_methods_expect_the_rates_that_fast_users_are_scored_with():
+    scenario = SHORT.replace(user_speed_m_per_s=3, min_rate_bps=0)
+    draws = farenv.sample_draws(scenario, 3)
+    tracks = wandering_tracks(scenario, draws)
+    planner = Planner(scenario, draws, tracks.start)
+    _, ee_bit_per_j = planner.with_power_control(planner.vectors(planner.plan_of(tracks)), ())
+    np.testing.assert_allclose(ee_bit_per_j / 1e6, farenv.score_tracks(scenario, draws, tracks).ee_mbit_per_j)
 
 
 def test_nothing_moves_when_moving_is_too_dear():

@@ -201,6 +201,22 @@ def test_the_batch_agrees_with_single_copies_through_masked_resets(observation):
         np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-6)
 
 
+def test_fast_users_keep_their_reward_and_are_warned_of_once():
+    with pytest.warns(UserWarning, match="not the reported EE") as caught:
+        env = make(SHORT.replace(user_speed_m_per_s=3))
+        for seed in range(2):
+            _, rewards, _ = play(env, noise(env, 0.17), seed=seed)
+    assert len(caught) == 1
+    bits, joules, _, _ = plain_accounts(env.scenario, env.draw, env.track(), instants=1)
+    assert rewards.sum() == pytest.approx(bits.sum() / joules.sum() / 1e6, rel=1e-8)
+
+
+def test_the_observation_paths_is_replaced_with_a_warning():
+    with pytest.warns(UserWarning, match="shows 'channel' instead"):
+        env = make(observation="paths")
+    np.testing.assert_array_equal(env.reset(seed=0)[0], make(observation="channel").reset(seed=0)[0])
+
+
 def test_mistakes_are_named():
     env = make()
     with pytest.raises(farenv.InputError, match="reset"):

@@ -1,6 +1,7 @@
 """Walking users, the accounts of a track, and tracks files."""
 
 import json
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -48,13 +49,17 @@ def test_the_channel_decorrelates_as_its_closed_form_says(wavelengths):
     assert np.mean(products) == pytest.approx(expected, abs=0.03)
 
 
-@pytest.mark.parametrize("floor_bps", [0, 6e6])
-def test_the_accounts_match_plain_numpy(floor_bps):
-    scenario = SHORT.replace(min_rate_bps=floor_bps)
-    tracks = wandering_tracks(scenario, DRAWS)
-    scores = score_tracks(scenario, DRAWS, tracks)
+@pytest.mark.parametrize(
+    ("min_rate_bps", "speed_m_per_s", "instants"),
+    [(0, 0.3, 1), (6e6, 0.3, 1), (0, 0.6, 1), (0, 1, 2), (0, 3, 5)],
+)
+def test_the_accounts_match_plain_numpy(min_rate_bps, speed_m_per_s, instants):
+    scenario = SHORT.replace(min_rate_bps=min_rate_bps, user_speed_m_per_s=speed_m_per_s)
+    draws = farenv.sample_draws(scenario, 3)
+    tracks = wandering_tracks(scenario, draws)
+    scores = score_tracks(scenario, draws, tracks)
     for row in range(len(DRAWS)):
-        bits, joules, moved_m, outage = plain_accounts(scenario, DRAWS[row], tracks[row])
+        bits, joules, moved_m, outage = plain_accounts(scenario, draws[row], tracks[row], instants)
         np.testing.assert_allclose(scores.bits[row], bits, rtol=1e-10)
         np.testing.assert_allclose(scores.joules[row], joules, rtol=1e-12)
         assert scores.ee_mbit_per_j[row] == pytest.approx(bits.sum() / joules.sum() / 1e6, rel=1e-10)
@@ -65,7 +70,37 @@ def test_the_accounts_match_plain_numpy(floor_bps):
             bits.sum() / joules.sum()
         )
     assert scores.feasible.all()
-    assert scores.outage.any() == (floor_bps > 0) and not scores.outage.all()
+    assert scores.outage.any() == (min_rate_bps > 0) and not scores.outage.all()
+
+
+def test_each_draw_has_the_instants_of_its_own_fastest_user_up_to_64():
+    scenario = SHORT.replace(num_blocks=1, min_rate_bps=0)
+    faster = np.ones((3, 4, 1))
+    faster[1, 2], faster[2] = 5, 1000
+    draws = replace(DRAWS, user_velocity_m_per_s=faster * DRAWS.user_velocity_m_per_s)
+    tracks = wandering_tracks(scenario, draws)
+    expected = [plain_accounts(scenario, draws[row], tracks[row], j)[0] for row, j in enumerate((1, 3, 64))]
+    np.testing.assert_allclose(score_tracks(scenario, draws, tracks).bits, expected, rtol=1e-9)
+
+
+def test_the_memory_of_scoring_does_not_grow_with_the_blocks():
+    peaks = []
+    for blocks in (120, 480):
+        scenario = SHORT.replace(num_blocks=blocks, num_user_paths=512, num_bs_paths=512)
+        draw = farenv.sample_draws(scenario, 1)
+        tracks = hold_designs(scenario, farenv.starting_designs(scenario, draw))
+        tracemalloc.start()
+        score_tracks(scenario, draw, tracks)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.5 * peaks[0]
+
+
+def test_tracks_too_large_for_memory_are_refused():
+    scenario = SHORT.replace(num_blocks=100_000)
+    designs = farenv.starting_designs(scenario, farenv.sample_draws(scenario, 200))
+    with pytest.raises(farenv.InputError, match="lower num_blocks, or take at most 138 "):
+        hold_designs(scenario, designs)
 
 
 def test_time_spent_moving_can_itself_cause_an_outage():

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +45,8 @@ def animate(args: argparse.Namespace) -> None:
     draw = farenv.sample_draws(scenario, 1, args.seed, first=whole_number("draw", args.draw, 0, 2**31))
     track = train.solve(scenario, draw, args.method, seed=args.seed, effort=args.effort, jobs=1)
 
-    picture, last = TrackPicture(scenario, draw, track), scenario.num_blocks
-    blocks = [*range(0, last, -(-last // _MOST_FRAMES)), last]
+    picture, last = TrackPicture(scenario, draw, track, method=args.method), scenario.num_blocks
+    blocks = [*range(0, last, ceil(last / _MOST_FRAMES)), last]
     # One palette for all frames keeps the colours from flickering.
     palette = Image.fromarray(picture.frame(last)).quantize(128, Image.Quantize.MAXCOVERAGE)
     frames = [

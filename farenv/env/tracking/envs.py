@@ -1,5 +1,6 @@
 """`FluidRelayTracking-v0`, single and batched."""
 
+import warnings
 from typing import Any
 
 from farenv.env.host import Host
@@ -9,7 +10,20 @@ from farenv.env.tracking.layout import TrackingOptions
 from farenv.env.vector import BatchedEnv
 from farenv.model.arrays import Array
 from farenv.model.loading import ScenarioLike
+from farenv.model.motion import instants_at_speed
+from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks
+
+
+def warn_of_fast_users(scenario: Scenario) -> None:
+    """Warn if the channel changes within a block, which the reward does not see."""
+    if (instants := instants_at_speed(scenario, scenario.user_speed_m_per_s)) > 1:
+        warnings.warn(
+            f"at {scenario.user_speed_m_per_s:g} m/s the return of FluidRelayTracking-v0 is not the reported "
+            f"EE: it pays a block at its last instant, and farenv.score_tracks averages over {instants}. "
+            "A shorter block_s makes them agree",
+            stacklevel=2,
+        )
 
 
 class _TrackingHost(Host):
@@ -37,16 +51,16 @@ class FluidRelayTrackingEnv(_TrackingHost, SingleEnv):
 
         τ = max_i d_i / v        bits = (T - τ) Σ R_k        joules = T (Σ p_k + P_B + P_F) + e Σ d_i
 
-    A block in which some R_k (T - τ)/T misses its floor is an outage, and counts no bits.
+    A block in which some R_k (T - τ)/T is below the minimum rate is an outage, and counts no bits.
 
     ## Action
     One Box(-1, 1): an (x, z) pair for each antenna of the users, FAR-U, FAR-B and the BS, then one
     entry for each power; `layout.action` names the slices. A pair or entry of length r asks for
-    ((r - 0.1) / 0.9)² of the largest change, in its own direction: v T for an antenna (or the region's
-    diagonal, if that is less) and 20 dB for a power. Up to r = 0.1 nothing changes, so the zero action
-    stands still and a noisy one can. Beyond r = 1 nothing is added. `layout.encode` and `layout.decode`
-    convert. Speed, region, spacing and power limits hold by construction: a move that would break one
-    is shortened or deflected, never lengthened, and only the distance really moved is paid.
+    ((r - 0.1) / 0.9)² of the largest change, in its own direction: v T for an antenna (or the longest
+    diagonal of a region, if that is less) and 20 dB for a power. Up to r = 0.1 nothing changes, so the
+    zero action stands still and a noisy one can. Beyond r = 1 nothing is added. `layout.encode` and
+    `layout.decode` convert. Speed, region, spacing and power limits hold by construction: a move that
+    would break one is shortened or deflected, never lengthened, and only the distance really moved is paid.
 
     ## Reward
     With EE_n the bits over the joules of the first n blocks, in Mbit/J:
@@ -56,6 +70,9 @@ class FluidRelayTrackingEnv(_TrackingHost, SingleEnv):
     The undiscounted return is exactly the episode's EE, so it ranks policies as their mean EE does, in
     any scenario and with nothing to tune. To first order a reward is (bits - EE_{n-1} joules) over a
     constant: the block's bits, less what its energy would have bought so far.
+
+    Where a user walks more than λ/10 in a block, `farenv.score_tracks` averages the rates over the block.
+    The reward still takes them at t = nT, so the return is then not the reported EE, and a warning says so.
 
     ## Observation
     Box(-5, 5); `layout.observation` names the slices. It describes t = (n - 1)T, before step n.
@@ -69,7 +86,7 @@ class FluidRelayTrackingEnv(_TrackingHost, SingleEnv):
     - With `observation="guided"`, the default: `gradient_0`, `_2`, `_5`, `_9` and `_15`, the gradients
       of a block's EE over the present EE, per wavelength or unit of ln p, at the present design and
       that many blocks ahead, as the present paths and velocities predict them. They are zero beyond the
-      episode, and a rate within 25% of its floor pulls harder. `mean_gradient` is the running mean of
+      episode, and a rate within 25% of its minimum pulls harder. `mean_gradient` is the running mean of
       the last.
     - With `observation="channel"`, no gradients: `gains` (the present gains of the users' scattered
       paths, as real and imaginary parts), `doppler` (how far each turns in a block, in rad), `origins`
@@ -88,6 +105,7 @@ class FluidRelayTrackingEnv(_TrackingHost, SingleEnv):
         self, scenario: ScenarioLike = "moving", render_mode: str | None = None, **options: Any
     ) -> None:
         super().__init__(scenario, render_mode, options)
+        warn_of_fast_users(self.scenario)
 
     def track(self) -> Tracks:
         """The episode as a batch of one, for `farenv.score_tracks`; blocks yet to come stand still."""
@@ -106,6 +124,7 @@ class FluidRelayTrackingVectorEnv(_TrackingHost, BatchedEnv):
         **options: Any,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode, options)
+        warn_of_fast_users(self.scenario)
 
     def tracks(self) -> Tracks:
         """The episodes, for `farenv.score_tracks`; blocks yet to come stand still."""

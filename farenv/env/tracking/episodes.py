@@ -12,7 +12,7 @@ from farenv.errors import InputError
 from farenv.kernel.stepping.tracking import (
     Mover,
     Walk,
-    antennas_of,
+    distances_m_of,
     powers_w_of,
     start_vectors,
     unpack_tracks,
@@ -23,17 +23,18 @@ from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_count
 from farenv.model.estimates import estimate_draws
 from farenv.model.motion import advance_draws
-from farenv.model.packing import count_variables, pack_designs, unpack_designs
+from farenv.model.packing import pack_designs, unpack_designs
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
-from farenv.model.tracks import Tracks
+from farenv.model.tracks import Tracks, check_tracking
 
 AnyBatch = TypeVar("AnyBatch", bound=Batch)
-_SEEN, _TRUE = 0, -1
-_MAX_NUMBERS = 500_000_000
+_SEEN, _TRUE = 0, -1  # the estimate and the true channel, which are one and the same without errors
 
 
 def _replaced(batch: AnyBatch, rows: Array, new: AnyBatch) -> AnyBatch:
+    """A copy of `batch` with `new` in these rows."""
     order = np.arange(len(batch))
     order[rows] = len(batch) + np.arange(len(rows))
     return type(batch).join([batch, new])[order]
@@ -52,14 +53,11 @@ class TrackingEpisodes:
     def __init__(self, scenario: Scenario, options: TrackingOptions, count: int) -> None:
         self.scenario, self.options = scenario, options
         self.count = check_count(scenario, count, "the number of environments")
+        check_tracking(scenario, self.count)
         self.layout = TrackingLayout(scenario, options)
-        if count * scenario.num_blocks * self.layout.action_size > _MAX_NUMBERS:
-            raise InputError(
-                f"{count:,} tracks of {scenario.num_blocks:,} blocks exceed 4 GB; use fewer of either"
-            )
         self.blocks = np.full(count, scenario.num_blocks)
         self._mover, self._observer = Mover(scenario), Observer(scenario, self.layout, count)
-        self._xs = np.empty((scenario.num_blocks + 1, count, count_variables(scenario)))  # the tracks so far
+        self._xs = np.empty((scenario.num_blocks + 1, count, design_parts(scenario).size))  # the tracks
         self._versions: list[Draws] = []
 
     @property
@@ -101,12 +99,17 @@ class TrackingEpisodes:
         """Play one block with actions [count, size]. Returns observations and rewards in Mbit/J."""
         if self.steps_left == 0:
             raise InputError("no episode is in play: call reset() first")
-        scenario, before = self.scenario, self._x
+        return self.step_to(self.target_of(actions))
+
+    def target_of(self, actions: Any) -> Array:
+        """The design vectors [count, n], within all limits, to which actions [count, size] would lead."""
         checked = checked_actions(actions, (self.count, self.layout.action_size))
-        self._x = x = self._mover.move(before, self.layout.decode(checked))
-        change, earned = x - before, self._earned_mbit_per_j()
-        moves_m = antennas_of(scenario, change)
-        distances_m = np.sqrt(moves_m.real**2 + moves_m.imag**2)
+        return self._mover.move(self._x, self.layout.decode(checked))
+
+    def step_to(self, x: Array) -> tuple[Array, Array]:
+        """As `step`, for design vectors x [count, n] that are known to be within all limits."""
+        scenario, change, earned = self.scenario, x - self._x, self._earned_mbit_per_j()
+        self._x, distances_m = x, distances_m_of(scenario, change)
         for version, walk in enumerate(self._walks):
             walk.advance()
             self._ledgers[version] = add_block(

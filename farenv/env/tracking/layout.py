@@ -1,9 +1,10 @@
 """The options of the tracking environment, and which number is which in its action and observation."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate
-from math import log, sqrt
+from math import hypot, log
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from farenv.errors import unknown
 from farenv.kernel.stepping.observing import LIMIT
 from farenv.kernel.stepping.tracking_loops import decode
 from farenv.model.arrays import Array
-from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.motion import reach_m
-from farenv.model.packing import USER_AT, variable_slices
+from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS, design_parts
 from farenv.model.scenario import Scenario
 
+ORIGIN_ENTRIES = 2 * len(ORIGIN_FIELDS)  # an action is a design vector without these, its first entries
 DEAD_ZONE = 0.1
 POWER_MOVE = 2 * log(10)  # the change of ln p at an action of 1: 20 dB
 MOVE_UNIT_WAVELENGTHS = 1 / 32  # in which the observation shows moves
@@ -40,6 +41,10 @@ class TrackingOptions:
     def __post_init__(self) -> None:
         if self.observation not in CHOICES["observation"]:
             raise unknown("observation", self.observation, CHOICES["observation"])
+        if self.observation == "paths":
+            warnings.warn(
+                "FluidRelayTracking-v0 has no observation 'paths', and shows 'channel' instead", stacklevel=2
+            )
 
     @classmethod
     def named(cls, values: Mapping[str, Any]) -> "TrackingOptions":
@@ -54,31 +59,30 @@ class TrackingLayout:
 
     Attributes:
         sizes: (K, Mu, Mb, N).
-        stride_m: The move of an action of length 1: v T, or the region's diagonal if that is less.
+        stride_m: The move of an action of length 1: v T, or the longest diagonal of a region if that is less.
     """
 
     def __init__(self, scenario: Scenario, options: TrackingOptions) -> None:
-        self.sizes, users, where = scenario.sizes, scenario.num_users, variable_slices(scenario)
+        self.sizes, users, parts = scenario.sizes, scenario.num_users, design_parts(scenario)
         self.action = {
-            name: slice(where[name].start - USER_AT, where[name].stop - USER_AT)
-            for name in (*ANTENNA_FIELDS, "power_w")
+            name: slice(at.start - ORIGIN_ENTRIES, at.stop - ORIGIN_ENTRIES)
+            for name, at in parts.slices().items()
+            if name not in ORIGIN_FIELDS
         }
         self.action_size = self.action["power_w"].stop
-        self.stride_m = min(reach_m(scenario), sqrt(2) * scenario.region_size_m)
+        self.stride_m = min(reach_m(scenario), max(hypot(*parts[name].box_m) for name in ANTENNA_FIELDS))
         self.stride_wavelengths = max(self.stride_m / scenario.wavelength_m, 1e-30)
 
         guided = options.observation == "guided"
-        lengths = dict.fromkeys(("position", *MOVE_FEATURES, *GRADIENT_FEATURES * guided), self.action_size)
+        lengths = dict.fromkeys(("position", *MOVE_FEATURES), self.action_size)
+        if guided:
+            lengths |= dict.fromkeys(GRADIENT_FEATURES, self.action_size)
         lengths |= dict.fromkeys(USER_FEATURES, users) | dict.fromkeys(EPISODE_FEATURES, 1)
         if not guided:
             paths = users * scenario.path_counts[0]
             draw = Layout(scenario, EnvOptions(observation="channel")).observation["draw"]
-            lengths |= {
-                "gains": 2 * paths,
-                "doppler": paths,
-                "origins": USER_AT,
-                "draw": draw.stop - draw.start,
-            }
+            lengths |= {"gains": 2 * paths, "doppler": paths, "origins": ORIGIN_ENTRIES}
+            lengths["draw"] = draw.stop - draw.start
         ends = list(accumulate(lengths.values()))
         self.observation = {
             name: slice(end - n, end) for (name, n), end in zip(lengths.items(), ends, strict=True)
@@ -96,7 +100,7 @@ class TrackingLayout:
         change, and none up to r = 0.1. The square spreads the useful moves, a few millimetres,
         over a good part of the box.
         """
-        changes = np.zeros((len(actions), USER_AT + self.action_size))
+        changes = np.zeros((len(actions), ORIGIN_ENTRIES + self.action_size))
         decode(
             np.require(actions, float, ("C", "W")),
             self.sizes[0],
@@ -117,6 +121,7 @@ class TrackingLayout:
 
 
 def _encoded(shares: Array) -> Array:
+    """The inverse of `decode`, for real or complex shares of the largest change."""
     lengths = np.maximum(np.abs(shares), 1e-300)
     return np.ascontiguousarray(
         shares / lengths * (DEAD_ZONE + (1 - DEAD_ZONE) * np.sqrt(np.minimum(lengths, 1)))

@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 
-from farenv.kernel.stepping.tracking import powers_w_of
+from farenv.kernel.stepping.tracking import total_power_w_of
 from farenv.model.arrays import Array, Batch
 from farenv.model.motion import block_accounts
 from farenv.model.scenario import Scenario
@@ -25,28 +25,22 @@ class Ledger(Batch):
     ee_mbit_per_j: Array  # of the episode so far; before the first block, of the design at t = 0
 
 
-def _block_inputs(scenario: Scenario, x: Array, rates: Array) -> tuple[Array, Array]:
-    return rates * (scenario.bandwidth_hz / log(2)), powers_w_of(scenario, x).sum(
-        -1
-    ) + scenario.circuit_power_w
-
-
 def open_ledger(scenario: Scenario, x: Array, rates: Array) -> Ledger:
     """The accounts at t = 0, for design vectors x [D, n] with these rates [D, K] in nat/s/Hz."""
-    rates_bps, power_w = _block_inputs(scenario, x, rates)
+    rates_bps = rates * (scenario.bandwidth_hz / log(2))
     zeros = {name: np.zeros(len(x)) for name in ("bits", "joules", "moved_m", "total_bits", "total_joules")}
     return Ledger(
         rates_bps=rates_bps,
         outage=np.zeros(len(x), bool),
-        ee_mbit_per_j=rates_bps.sum(axis=1) / power_w / 1e6,
+        ee_mbit_per_j=rates_bps.sum(axis=1) / total_power_w_of(scenario, x) / 1e6,
         **zeros,
     )
 
 
 def add_block(scenario: Scenario, ledger: Ledger, x: Array, rates: Array, distances_m: Array) -> Ledger:
     """The accounts after one more block, whose antennas moved `distances_m` [D, A] to reach x."""
-    rates_bps, power_w = _block_inputs(scenario, x, rates)
-    block = block_accounts(scenario, rates_bps, power_w, distances_m)
+    rates_bps = rates * (scenario.bandwidth_hz / log(2))
+    block = block_accounts(scenario, rates_bps, total_power_w_of(scenario, x), distances_m)
     total_bits, total_joules = ledger.total_bits + block.bits, ledger.total_joules + block.joules
     return Ledger(
         rates_bps=rates_bps,

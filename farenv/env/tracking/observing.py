@@ -7,16 +7,16 @@ import numpy as np
 from farenv.env.layout import draw_features
 from farenv.env.tracking.layout import LOOKAHEAD_BLOCKS, MOVE_UNIT_WAVELENGTHS, TrackingLayout
 from farenv.env.tracking.ledger import Ledger
-from farenv.kernel.stepping.tracking import Walk, powers_w_of
+from farenv.kernel.stepping.tracking import Walk, powers_w_of, total_power_w_of
 from farenv.kernel.stepping.tracking_loops import show
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.motion import move_prices_per_m
-from farenv.model.packing import USER_AT
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 
 MEMORY = 0.8  # the weight of the past in a running mean
-_LEVEL_UNIT = log(100)  # a power 20 dB below its limit shows as 0, and 40 dB below as -1
+_LOG_POWER_UNIT = log(100)  # a power 20 dB below its limit shows as 0, and 40 dB below as -1
 _LEAST_SUM_RATE = 1e-30
 
 
@@ -27,13 +27,17 @@ class Observer:
         self._scenario, self._layout = scenario, layout
         self.rows = np.zeros((count, layout.observation_size), np.float32)
         self._ones = np.ones(layout.observation_size)
-        is_power = np.arange(layout.action_size) >= layout.action["power_w"].start
+        self._parts = parts = design_parts(scenario)
+        is_power, (_, box_m) = parts.mask("power_w"), parts.box(0.0)
+        self._centre = np.where(is_power, -_LOG_POWER_UNIT, box_m / 2)
+        # These scales have one number for each entry of the action.
+        is_power, box_m = is_power[parts.antennas.start :], box_m[parts.antennas.start :]
         self._natural_unit = np.where(is_power, 1, scenario.wavelength_m)
         self._per_move_unit = np.where(is_power, 1, 1 / (MOVE_UNIT_WAVELENGTHS * scenario.wavelength_m))
-        self._position_scale = np.where(is_power, 1 / _LEVEL_UNIT, 2 / max(scenario.region_size_m, 1e-300))
-        self._centre = np.r_[np.zeros(USER_AT), np.where(is_power, -_LEVEL_UNIT, scenario.region_size_m / 2)]
+        self._position_scale = np.where(is_power, 1 / _LOG_POWER_UNIT, 2 / np.maximum(box_m, 1e-300))
 
     def _show(self, name: str, values: Array, scales: Array | None = None, memory: float = 0.0) -> None:
+        """Write the feature `name`. Of design vectors, the reference points are left out."""
         part = self._layout.observation[name]
         scales = self._ones[part] if scales is None else scales
         show(self.rows, part.start, np.ascontiguousarray(values).reshape(len(self.rows), -1), scales, memory)
@@ -48,7 +52,9 @@ class Observer:
             self._show(name, np.full(len(x), log1p(value)))
         if "draw" in self._layout.observation:
             self._show("draw", draw_features(scenario, estimate))
-            self._show("origins", x[:, :USER_AT] / max(scenario.wall_length_m, scenario.wall_height_m))
+            self._show(
+                "origins", x[:, self._parts.origins] / max(scenario.wall_length_m, scenario.wall_height_m)
+            )
             if scenario.has_paths:
                 self._show("doppler", walk.turn_rad[..., 1:])
 
@@ -69,18 +75,18 @@ class Observer:
         if "draw" not in self._layout.observation:
             self._show_gradients(walk, x, np.maximum(rates.sum(axis=1), _LEAST_SUM_RATE), blocks)
         elif scenario.has_paths:
-            self._show("gains", (walk.gains[..., 1:] * walk.gain_scales).view(np.float64))
+            scattered = walk.gains[..., 1:]
+            mean_power = np.mean(np.abs(scattered) ** 2, axis=(1, 2), keepdims=True)
+            self._show("gains", (scattered / np.sqrt(mean_power + 1e-300)).view(np.float64))
         return self.rows.copy()
 
     def _show_gradients(self, walk: Walk, x: Array, sum_rates: Array, blocks: Array) -> None:
         scenario = self._scenario
-        powers_w = powers_w_of(scenario, x)
-        power_costs = (
-            powers_w / (powers_w.sum(axis=1, keepdims=True) + scenario.circuit_power_w) / sum_rates[:, None]
-        )
+        power_shares = powers_w_of(scenario, x) / total_power_w_of(scenario, x)[:, None]
+        power_costs = power_shares / sum_rates[:, None]
         for ahead in LOOKAHEAD_BLOCKS:
             rates, gradient = walk.slopes(x, sum_rates, ahead)
-            gradient[:, -scenario.num_users :] -= power_costs * rates.sum(axis=1, keepdims=True)
+            gradient[:, self._parts.powers] -= power_costs * rates.sum(axis=1, keepdims=True)
             gradient[blocks + ahead > scenario.num_blocks] = 0  # nothing counts after the episode
             self._show(f"gradient_{ahead}", gradient, self._natural_unit)
         self._show("mean_gradient", gradient, self._natural_unit, MEMORY)

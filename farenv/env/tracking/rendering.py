@@ -1,16 +1,22 @@
 """Pictures of a track: the antennas and their trails, over the gain that they would see in their regions."""
 
+from math import ceil
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 
 from farenv.model.arrays import Array
 from farenv.model.channel import build_channel
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.motion import advance_draws
+from farenv.model.parts import ANTENNA_FIELDS, design_parts
 from farenv.model.paths import bs_hop, user_hop
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks, hold_designs, score_tracks, with_antennas
@@ -57,6 +63,37 @@ def gain_maps(scenario: Scenario, draw: Draws, design: Designs, places_m: Array)
     )
 
 
+class _Panel(NamedTuple):
+    gain_map: int  # its row of `gain_maps`
+    antennas: slice  # its antennas in a track
+    places_m: Array  # of its pixels, [pixels, 2]
+    image: AxesImage
+    trails: LineCollection
+    dots: Line2D
+
+
+def _panel(
+    axes: Axes, gain_map: int, antennas: slice, box_m: tuple[float, float], wavelength_m: float
+) -> _Panel:
+    """An empty panel for a region of this width and height. A line or a point is drawn as a thin strip."""
+    centres = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    places_m = np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2) * box_m
+    strip_m = max(*box_m, wavelength_m) / 20
+    x_m, z_m = ((0, side_m) if side_m > 0 else (-strip_m, strip_m) for side_m in box_m)
+    image = axes.imshow(
+        np.zeros((_PIXELS, _PIXELS)),
+        extent=(*x_m, *z_m),
+        origin="lower",
+        cmap="cividis",
+        interpolation="bilinear",
+        clim=_RANGE_DB,
+    )
+    trails = LineCollection([], colors=_TRAIL, linewidths=1.6, zorder=3)
+    axes.add_collection(trails, autolim=False)
+    (dots,) = axes.plot([], [], "o", ms=9, mfc="#FFFFFF99", mec="black", clip_on=False)
+    return _Panel(gain_map, antennas, places_m, image, trails, dots)
+
+
 class TrackPicture:
     """One figure for one track, which `frame` redraws at any block.
 
@@ -64,42 +101,35 @@ class TrackPicture:
         scenario: The scenario of the draw.
         draw: One channel at t = 0.
         track: Its track.
+        method: The name of what made the track, for the title and the legend.
     """
 
-    def __init__(self, scenario: Scenario, draw: Draws, track: Tracks) -> None:
+    def __init__(self, scenario: Scenario, draw: Draws, track: Tracks, *, method: str = "this track") -> None:
         self._scenario, self._draw, self._track = scenario, draw, track
-        self._scores, size_m = score_tracks(scenario, draw, track), max(scenario.region_size_m, 1e-6)
-        centres_m = (np.arange(_PIXELS) + 0.5) * size_m / _PIXELS
-        self._places_m = np.stack(np.meshgrid(centres_m, centres_m), axis=-1).reshape(-1, 2)
+        self._scores = score_tracks(scenario, draw, track)
+        self._method = method.replace("$", r"\$")  # matplotlib would read it as mathematics
+        self._heading = f"{self._method}, with users walking at {scenario.user_speed_m_per_s:g} m/s"
 
         users, shown = scenario.num_users, min(scenario.num_users, _MOST_USERS)
-        rows, ends = -(-shown // _COLUMNS) + 1, np.cumsum(scenario.sizes)
-        # The title, the cell of the grid, the gain map and the antennas of each panel.
-        panels = [(f"User {k + 1} of {users}", k, k, slice(k, k + 1)) for k in range(shown)]
-        for n, title in enumerate(("FAR-U", "FAR-B", "BS")):
-            panels.append((title, (rows - 1) * _COLUMNS + n, users + n, slice(ends[n], ends[n + 1])))
-
+        rows = ceil(shown / _COLUMNS) + 1
         self._figure = Figure(figsize=(9.6, 2.4 * rows + 0.48), dpi=100, layout="constrained")
         self._canvas, grid = FigureCanvasAgg(self._figure), self._figure.add_gridspec(rows, _COLUMNS)
         self._title, self._panels = self._figure.suptitle(" "), []
-        for title, cell, gain_map, antennas in panels:
-            axes = self._figure.add_subplot(grid[cell], title=title)
-            axes.set(xlabel="x (m)" * (gain_map >= users), ylabel="z (m)" * (cell % _COLUMNS == 0))
-            image = axes.imshow(
-                np.zeros((_PIXELS, _PIXELS)),
-                extent=(0, size_m, 0, size_m),
-                origin="lower",
-                cmap="cividis",
-                interpolation="bilinear",
-                clim=_RANGE_DB,
-            )
-            trails = LineCollection([], colors=_TRAIL, linewidths=1.6, zorder=3)
-            axes.add_collection(trails, autolim=False)
-            (dots,) = axes.plot([], [], "o", ms=9, mfc="#FFFFFF99", mec="black", clip_on=False)
-            self._panels.append((gain_map, antennas, image, trails, dots))
-        self._add_curves(self._figure.add_subplot(grid[-1]))
+        user_part, *array_parts = (design_parts(scenario)[name] for name in ANTENNA_FIELDS)
+        for k in range(shown):
+            axes = self._figure.add_subplot(grid[k], title=f"User {k + 1} of {users}")
+            self._panels.append(_panel(axes, k, slice(k, k + 1), user_part.box_m, scenario.wavelength_m))
+        first = users
+        for n, (title, part) in enumerate(zip(("FAR-U", "FAR-B", "BS"), array_parts, strict=True)):
+            axes = self._figure.add_subplot(grid[-1, n], title=title, xlabel="x (m)")
+            antennas = slice(first, first + part.count)
+            self._panels.append(_panel(axes, users + n, antennas, part.box_m, scenario.wavelength_m))
+            first += part.count
+        for row in range(rows):
+            self._panels[min(row * _COLUMNS, shown)].image.axes.set_ylabel("z (m)")
+        self._add_curves(self._figure.add_subplot(grid[-1, -1]))
         self._figure.colorbar(
-            image,
+            self._panels[0].image,
             ax=self._figure.axes,
             label="gain over the region's mean (dB)",
             extend="both",
@@ -113,11 +143,12 @@ class TrackPicture:
         times_s = scenario.block_s * np.arange(1, scenario.num_blocks + 1)
         standing = score_tracks(scenario, self._draw, hold_designs(scenario, self._track.start))
         self._curves = []
-        for scores, label, colour in ((standing, "holding", "#777777"), (self._scores, "this track", _TRAIL)):
+        for scores, colour in ((standing, "#777777"), (self._scores, _TRAIL)):
             values = scores.bits[0] / scores.joules[0] / 1e6
-            self._curves.append((axes.plot(times_s, values, color=colour, label=label)[0], times_s, values))
+            (line,) = axes.plot(times_s, values, color=colour)
+            self._curves.append((line, times_s, values))
         axes.set(title="Block EE (Mbit/J)", xlabel="time (s)", xlim=(0, times_s[-1]), ylim=(0, None))
-        axes.legend(loc="lower left", fontsize=8)
+        axes.legend(axes.lines, ["holding still", self._method], loc="lower left", fontsize=8)
 
     def frame(self, block: int) -> Array:
         """The picture after `block` blocks, from 0 to B, as uint8 [height, 960, 3]."""
@@ -125,17 +156,15 @@ class TrackPicture:
         seconds, path_m = block * scenario.block_s, track.path_m()[0, : block + 1]
         power_w = track.power_w[:, block - 1] if block else track.start.power_w
         design = with_antennas(track.start, path_m[None, -1], power_w)
-        gains = (
-            gain_maps(scenario, advance_draws(scenario, self._draw, seconds), design, self._places_m) + 1e-300
-        )
-        gains_db = 10 * np.log10(gains / gains.mean(axis=1, keepdims=True))
-        for gain_map, antennas, image, trails, dots in self._panels:
-            image.set_data(gains_db[gain_map].reshape(_PIXELS, _PIXELS))
-            trails.set_segments(list(path_m[:, antennas].swapaxes(0, 1)))
-            dots.set_data(*path_m[-1, antennas].T)
+        now = advance_draws(scenario, self._draw, seconds)
+        for panel in self._panels:
+            gains = gain_maps(scenario, now, design, panel.places_m)[panel.gain_map] + 1e-300
+            panel.image.set_data(10 * np.log10(gains / gains.mean()).reshape(_PIXELS, _PIXELS))
+            panel.trails.set_segments(list(path_m[:, panel.antennas].swapaxes(0, 1)))
+            panel.dots.set_data(*path_m[-1, panel.antennas].T)
         for line, times_s, values in self._curves:
             line.set_data(times_s[:block], values[:block])
-        title = f"t = {seconds:.2f} s"
+        title = f"{self._heading}\nt = {seconds:.2f} s"
         if block:
             ee_mbit_per_j = scores.bits[0, :block].sum() / scores.joules[0, :block].sum() / 1e6
             title += f":  {ee_mbit_per_j:.1f} Mbit/J so far,  {scores.moved_m[0, :block].sum():.2f} m moved"

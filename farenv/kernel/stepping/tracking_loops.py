@@ -5,23 +5,26 @@ import math
 from farenv.kernel.lanes.compiling import compiled
 from farenv.kernel.stepping.observing import LIMIT
 from farenv.model.arrays import Array
-from farenv.model.packing import USER_AT
 
 
 @compiled
 def decode(
-    actions: Array, users: int, dead_zone: float, stride: float, power_move: float, out: Array
+    actions: Array, users: int, dead_zone: float, stride_m: float, power_move: float, out: Array
 ) -> None:
-    """Write the changes that actions [D, size] ask for to the last columns of `out`."""
+    """Write the changes that actions [D, size] ask for to the last columns of `out`.
+
+    Entries i and i ^ 1 are the x and z of one antenna, and the last `users` entries are powers.
+    """
     size = actions.shape[1]
     first = out.shape[1] - size
     for row in range(len(actions)):
         for i in range(size):
+            is_antenna = i < size - users
             own = min(max(actions[row, i], -1.0), 1.0)
-            partner = min(abs(actions[row, i ^ 1]), 1.0) if i < size - users else 0.0
+            partner = min(abs(actions[row, i ^ 1]), 1.0) if is_antenna else 0.0
             length = max(math.sqrt(own * own + partner * partner), dead_zone)
             share = (min(length, 1.0) - dead_zone) / (1 - dead_zone)
-            out[row, first + i] = (stride if i < size - users else power_move) * share * share * own / length
+            out[row, first + i] = (stride_m if is_antenna else power_move) * share * share * own / length
 
 
 @compiled
@@ -33,7 +36,7 @@ def span_boxes(x: Array, change: Array, users: int, reach_m: float, limits: Arra
     for row in range(len(x)):
         for i in range(x.shape[1]):
             here, move = x[row, i], change[row, i]
-            if USER_AT <= i < x.shape[1] - users:
+            if i < x.shape[1] - users:
                 squared_m2 = move * move + change[row, i ^ 1] ** 2
                 if squared_m2 > reach_m * reach_m:
                     move *= reach_m / math.sqrt(squared_m2)

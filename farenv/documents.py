@@ -97,6 +97,11 @@ def header(kind: str, version: int = 1) -> dict[str, Any]:
     return {"format": f"farenv-{kind}", "version": version}
 
 
+def kind_of(document: Mapping[str, Any]) -> str:
+    """What a document says that it holds, such as "draws" or "designs"."""
+    return str(required(document, "format")).strip().lower().removeprefix("farenv-")
+
+
 def check_header(document: Any, kind: str, newest: int = 1) -> int:
     """The document's version, 1 to `newest`; any other version, and any other format, is refused."""
     expected = f"farenv-{kind}"
@@ -164,13 +169,24 @@ def _replace(partial: Path, target: Path) -> None:
 
 
 def write_atomically(path: PathLike, content: bytes | str) -> None:
-    """Write a file so that a reader, or a crash, sees the old content or the new and never a part."""
-    target = Path(path)
+    """Write a file so that a reader, or a crash, sees the old content or the new and never a part.
+
+    Raises:
+        OSError: The file could not be written, as on a full disk. The error names `path`.
+    """
+    try:
+        _write_and_replace(Path(path), content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        # The system names no file when a disk is full, and otherwise the temporary one.
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+def _write_and_replace(target: Path, content: bytes) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         _replace(partial, target)

@@ -85,8 +85,36 @@ def _run_file(file: Path, modified_ns: int) -> ModuleType:
     return module
 
 
+def _module_file(name: str) -> str | None:
+    """The file of the module `name`, or of the last package on the way to it, found without running any."""
+    if name in sys.modules:
+        return getattr(sys.modules[name], "__file__", None) or name
+    top, *inner_names = name.split(".")
+    spec = importlib.util.find_spec(top)
+    if spec is None:
+        return None
+    file, folders = spec.origin, list(spec.submodule_search_locations or ())
+    for inner_name in inner_names:
+        inner = PathFinder.find_spec(inner_name, folders)
+        if inner is None:
+            break
+        file = inner.origin or file
+        folders = [str(Path(folder, inner_name)) for folder in folders]
+    return file if spec.has_location or inner_names else name
+
+
+@cache  # once for each file
+def _announce(file: str) -> None:
+    """Say whose code is about to run: its name may have come from a file that someone else wrote."""
+    # Not through logging, which a program may have silenced or sent elsewhere.
+    print(f"farenv: about to run {file}", file=sys.stderr, flush=True)
+
+
 def import_object(name: str) -> tuple[Neighbours, Any]:
-    """What `FILE.py:NAME` or `MODULE:NAME` names, after the finder of its neighbours. This runs the file."""
+    """The finder of a file's neighbours, and the object that `FILE.py:NAME` or `MODULE:NAME` names.
+
+    This runs the file, and says so on stderr first.
+    """
     place, _, attribute = name.rpartition(":")
     file = Path(place).expanduser().resolve() if place.endswith(".py") else None
     if file is not None and not file.is_file():
@@ -94,6 +122,9 @@ def import_object(name: str) -> tuple[Neighbours, Any]:
     neighbours = _search_last(str(Path.cwd() if file is None else file.parent))
     importlib.invalidate_caches()
     try:
+        source = _module_file(place) if file is None else str(file)
+        if source is not None:
+            _announce(source)
         module = importlib.import_module(place) if file is None else _run_file(file, file.stat().st_mtime_ns)
     except InputError:
         raise

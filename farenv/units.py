@@ -14,7 +14,7 @@ _NUMBER = re.compile(
     r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?|inf(?:inity)?|nan))\s*(.*)",
     re.IGNORECASE | re.DOTALL | re.ASCII,
 )
-Convert = Callable[[str], float]
+Convert = Callable[[str], float]  # from a number's digits to its value in the base unit
 
 
 def dbm_to_w(power_dbm: float) -> float:
@@ -22,14 +22,15 @@ def dbm_to_w(power_dbm: float) -> float:
     return float(10.0 ** ((power_dbm - 30.0) / 10.0))
 
 
-def _shifted(exponent: int) -> Convert:
+def _times_power_of_ten(exponent: int) -> Convert:
     # Decimal keeps "30 cm" equal to 0.3 to the last bit.
     return lambda digits: float(Decimal(digits).scaleb(exponent))
 
 
 def _prefixed(symbol: str, prefixes: str) -> dict[str, Convert]:
+    """A unit, and the same with each of the SI `prefixes`."""
     exponents = {"p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "k": 3, "M": 6, "G": 9}
-    return {symbol: float} | {p + symbol: _shifted(exponents[p]) for p in prefixes}
+    return {symbol: float} | {prefix + symbol: _times_power_of_ten(exponents[prefix]) for prefix in prefixes}
 
 
 def _watts_as_dbm(to_watts: Convert) -> Convert:
@@ -43,6 +44,7 @@ def _watts_as_dbm(to_watts: Convert) -> Convert:
 
 
 def _units(kind: str, wavelength_m: float | None, bandwidth_hz: float | None) -> dict[str, Convert]:
+    """The units that a quantity of this kind may carry, each with its conversion to the base unit."""
     if kind == "length":
         units = _prefixed("m", "mck")
         if wavelength_m is not None:
@@ -55,9 +57,10 @@ def _units(kind: str, wavelength_m: float | None, bandwidth_hz: float | None) ->
         if kind == "noise" and bandwidth_hz is not None:
             units["dBm/Hz"] = lambda digits: float(digits) + 10 * math.log10(bandwidth_hz)
         return units
-    fixed: dict[str, dict[str, Convert]] = {
+    by_kind: dict[str, dict[str, Convert]] = {
         "frequency": _prefixed("Hz", "kMG"),
         "rate": _prefixed("bps", "kMG") | _prefixed("bit/s", "kMG") | _prefixed("b/s", "kMG"),
+        # The cap keeps the power of ten from overflowing.
         "ratio": {"dB": lambda digits: float(10 ** (min(float(digits), 3000.0) / 10))},
         "conductivity": _prefixed("S/m", "um"),
         "gain": {"dB": float},
@@ -67,7 +70,7 @@ def _units(kind: str, wavelength_m: float | None, bandwidth_hz: float | None) ->
         "energy per length": _prefixed("J/m", "m"),
         "number": {},
     }
-    return fixed[kind]
+    return by_kind[kind]
 
 
 def _find_unit(typed: str, units: dict[str, Convert]) -> Convert:

@@ -1,4 +1,7 @@
-"""Files that hold a list of entries: JSON, .mat or .npz, by ending on writing and by content on reading."""
+"""Files that hold a list of entries, as JSON, .mat or .npz.
+
+Writing chooses the form by the file's ending, and reading recognises it by the content.
+"""
 
 import json
 import logging
@@ -12,10 +15,10 @@ from farenv.documents import (
     check_header,
     decode,
     header,
+    kind_of,
     naming,
     parse_json,
     read_bytes,
-    required,
     write_atomically,
 )
 from farenv.errors import EntryError, InputError
@@ -48,7 +51,7 @@ def _parse(path: PathLike, content: bytes) -> Any:
 def reading(path: PathLike, kind: str, newest: int = 1) -> Iterator[dict[str, Any]]:
     """The document in a file of the format `kind`, with its header checked.
 
-    An InputError raised inside names the file, and counts entries as the file's own language does.
+    An InputError raised inside names the file, and counts entries from 1 in a .mat file, as MATLAB does.
     """
     with naming(path):
         content = read_bytes(path)
@@ -65,8 +68,7 @@ def stored_kind(path: PathLike) -> str:
     """What a JSON, .mat or .npz file holds, such as "draws" or "designs"."""
     with naming(path):
         document = _parse(path, read_bytes(path))
-        name = required(document if isinstance(document, Mapping) else {}, "format")
-    return str(name).strip().lower().removeprefix("farenv-")
+        return kind_of(document if isinstance(document, Mapping) else {})
 
 
 def write_entries(path: PathLike, kind: str, body: Mapping[str, Any], version: int = 1) -> None:

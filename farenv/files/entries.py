@@ -27,6 +27,7 @@ def real_array(value: Any, kind: str = "number") -> Array:
 
 
 def _field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """One field of one entry. Only JSON splits a complex array into "re" and "im"."""
     if name not in COMPLEX_FIELDS:
         return _shaped(real_array(value, "length" if name.endswith("_m") else "number"), shape)
     if (

@@ -49,6 +49,7 @@ def parse_mat(content: bytes) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    """What scipy read, with structs as dicts, cells as lists, and scalars as Python values."""
     if isinstance(value, Mapping):
         return canonical_mapping((key, _plain(item)) for key, item in value.items())
     if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
@@ -67,6 +68,7 @@ def format_mat(document: Mapping[str, Any]) -> bytes:
 
 
 def _matlab(value: Any) -> Any:
+    """A value in the form that scipy writes as a struct, a struct array or doubles."""
     if isinstance(value, Mapping):
         return {key: _matlab(item) for key, item in value.items()}
     if isinstance(value, list) and isinstance(value[0], Mapping):

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from farenv.documents import MAX_FILE_BYTES, canonical_mapping, naming, parse_json
+from farenv.documents import MAX_FILE_BYTES, canonical_mapping, kind_of, naming, parse_json
 from farenv.errors import InputError
+from farenv.files.entries import entries_of
 from farenv.model.arrays import Array
 
 _LENGTHS = "_lengths"  # beside a field whose rows differ in length and are padded with NaN
@@ -39,6 +40,7 @@ def format_npz(document: Mapping[str, Any]) -> bytes:
 
 
 def _column(name: str, rows: list[Array]) -> dict[str, Array]:
+    """The array of one field; where its rows differ in length, also the array of their lengths."""
     if len({row.shape for row in rows}) == 1:
         return {name: np.stack(rows)}
     lengths = np.array([len(row) for row in rows])
@@ -73,7 +75,12 @@ def parse_npz(content: bytes) -> dict[str, Any]:
     if isinstance(document.get("scenario"), str):
         with naming("scenario"):
             document["scenario"] = parse_json(document["scenario"])
-    columns: dict[str, Any] = {name: value for name, value in arrays.items() if value.ndim > 0}
+    columns = {name: value for name, value in arrays.items() if value.ndim > 0}
+    return document | {kind_of(document): _entries(columns)}
+
+
+def _entries(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    """One entry for each row of the arrays, with padded rows cut to their stored lengths."""
     counts = {len(column): name for name, column in columns.items()}
     if len(counts) > 1:
         found = " and ".join(f"{count} in {name}" for count, name in counts.items())
@@ -82,6 +89,4 @@ def parse_npz(content: bytes) -> dict[str, Any]:
         lengths = columns.pop(name + _LENGTHS)
         if lengths.ndim == 1 and lengths.dtype.kind in "iu" and columns[name].ndim == 2:
             columns[name] = [row[:length] for row, length in zip(columns[name], lengths, strict=True)]
-    kind = str(document["format"]).strip().lower().removeprefix("farenv-")
-    rows = zip(*columns.values(), strict=True)
-    return document | {kind: [dict(zip(columns, row, strict=True)) for row in rows]}
+    return entries_of(columns)

@@ -1,4 +1,4 @@
-"""What files of designs and of tracks share: scores, a solver's notes, and the tie to their draws."""
+"""What files of designs and of tracks share: scores, a solver's notes, and a check of their draws."""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -18,6 +18,11 @@ from farenv.model.scenario import Scenario
 
 _log = logging.getLogger(__name__)
 Results = TypeVar("Results", bound=Any)
+# Relative changes of an EE, by their usual cause.
+_EXACT_GAP = 1e-12  # arithmetic alone
+_SLIGHT_GAP = 1e-6  # draws with eight digits
+_ROUNDING_GAP = 1e-3  # draws with five or six digits
+_OTHER_DRAW_GAP = 0.05  # another draw
 
 
 def write_results(
@@ -56,31 +61,56 @@ def read_results(
         fingerprint = str(document.get("draws_sha256", "")).strip().lower()
         if fingerprint == draws.fingerprint():
             return results
-        # Draws that were saved again with fewer digits are the same draws: the stored EE shows it.
-        agrees = _stored_ee_agrees(entries, scorer(scenario, draws, results).ee_mbit_per_j)
-        if fingerprint and not agrees:
+        # Draws that were saved again with fewer digits have another fingerprint, but nearly the same EE.
+        gaps = _gaps_to_stored_ee(entries, scorer(scenario, draws, results).ee_mbit_per_j)
+        if fingerprint and (gaps is None or not _only_rounded(gaps)):
+            detail = "" if gaps is None else f" ({_count_missed(gaps)})"
             raise InputError(
-                f"draws_sha256: these {kind} were made for other draws; "
+                f"draws_sha256: these {kind} were made for other draws{detail}; "
                 "remove that key to use them on these all the same"
             )
-    if agrees is False:
-        _log.warning(
-            "%s: none scores its stored EE; they may belong to other draws or another scenario", path
-        )
+    if gaps is not None and _missed(gaps).any():
+        _log.warning("%s: %s; they may belong to other draws or another scenario", path, _count_missed(gaps))
+    elif fingerprint and gaps is not None and np.isnan(gaps).any():
+        _log.warning("%s: the draws have changed, and where the EE is 0 they may be other draws", path)
     return results
 
 
-def _stored_ee_agrees(entries: list[Mapping[str, Any]], ee_mbit_per_j: Array) -> bool | None:
-    """Whether any design has the EE that is stored with it; None if that is not stored."""
+def _gaps_to_stored_ee(entries: list[Mapping[str, Any]], ee_mbit_per_j: Array) -> Array | None:
+    """Each entry's relative distance from its stored EE, [D]; None if the file stores no EE.
+
+    It is NaN where both are 0, which any draw can give.
+    """
     try:
         stored = real_array([entry["ee_mbit_per_j"] for entry in entries]).reshape(len(entries))
     except (KeyError, ValueError):
         return None
-    return bool(np.isclose(stored, ee_mbit_per_j, rtol=1e-5, atol=0).any())
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.abs(stored - ee_mbit_per_j) / np.maximum(np.abs(stored), ee_mbit_per_j))
+
+
+def _missed(gaps: Array) -> Array:
+    """Which entries miss their stored EE, [D]. An exact one shows that the draws were hardly rounded."""
+    return gaps > (_SLIGHT_GAP if np.any(gaps < _EXACT_GAP) else _ROUNDING_GAP)
+
+
+def _only_rounded(gaps: Array) -> bool:
+    """Whether rounding the draws can explain these gaps.
+
+    It moves every EE a little, and some by more, as when it spoils a null or tips a block into outage.
+    So some entries must still meet their EE, though none exactly, and most must come near it.
+    """
+    if not _missed(gaps).any():
+        return True
+    return bool(_EXACT_GAP <= np.nanmin(gaps) <= _ROUNDING_GAP and np.nanmedian(gaps) < _OTHER_DRAW_GAP)
+
+
+def _count_missed(gaps: Array) -> str:
+    return f"{_missed(gaps).sum()} of {len(gaps)} do not score their stored EE"
 
 
 def _notes(entries: list[Mapping[str, Any]]) -> dict[str, Any]:
-    """The solver's notes that every entry has in readable form; a reader needs none of them."""
+    """The solver's notes that every entry has in readable form; a file is valid without them."""
     readers: dict[str, Any] = {
         "seconds": lambda values: real_array(values).reshape(len(values)),
         "history_mbit_per_j": lambda values: tuple(np.ravel(real_array(v)) for v in values),

@@ -78,7 +78,7 @@ def read_law(value: object) -> str:
 
 
 def find_law(name: str) -> Law:
-    """The function that `read_law` named. A user's own is imported if this process lacks it."""
+    """The function that `read_law` named. A user's own is imported, and so run, if it is not known."""
     if name == TRACED:
         raise InputError("this scenario's paths were traced, so it cannot be sampled; pass its draws")
     if law := LAWS.get(name) or _GIVEN.get(name):

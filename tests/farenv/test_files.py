@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import json
 import re
 from dataclasses import replace
@@ -160,6 +161,34 @@ def test_designs_of_other_draws_are_refused(files):
         farenv.load_designs(files[1], SCENARIO, farenv.sample_draws(SCENARIO, 2, seed=1))
     with pytest.raises(farenv.InputError, match=r"2 design\(s\) for 1 draw"):
         farenv.load_designs(files[1], SCENARIO, DRAWS[0])
+
+
+@pytest.mark.parametrize("others", [1, 7])
+def test_designs_are_refused_if_only_some_draws_are_others(others, tmp_path, caplog):
+    path, draws = tmp_path / "designs.npz", farenv.sample_draws(SCENARIO, 8)
+    farenv.save_designs(path, SCENARIO, draws, farenv.starting_designs(SCENARIO, draws))
+    single = {
+        name: v.astype("c8" if np.iscomplexobj(v) else "f4").astype(v.dtype)
+        for name, v in vars(draws).items()
+    }
+    farenv.load_designs(path, SCENARIO, farenv.Draws(**single))
+    farenv.load_designs(path, SCENARIO.replace(bandwidth_hz=1e6), draws)
+    assert not caplog.text
+    mixed = farenv.Draws.join([farenv.sample_draws(SCENARIO, others, seed=1), draws[others:]])
+    with pytest.raises(farenv.InputError, match=rf"other draws \({others} of 8"):
+        farenv.load_designs(path, SCENARIO, mixed)
+
+
+def test_a_full_disk_is_reported_with_the_path_and_the_old_file_stays(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = tmp_path / "draws.json"
+    path.write_text("old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match=r"No space left on device: .*draws\.json"):
+        farenv.save_draws(path, SCENARIO, DRAWS, overwrite=True)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
 def test_stored_scores_tell_whose_draws_they_are(files, caplog):

@@ -1,25 +1,27 @@
 """Draws from the paths that a ray tracer or a measurement gives."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from farenv.documents import canonical_mapping
 from farenv.errors import InputError, unknown, whole_number
 from farenv.model.arrays import Array
-from farenv.model.draws import BS_PATH_FIELDS, USER_PATH_FIELDS, Draws, check_count
+from farenv.model.draws import VELOCITY_FIELD, Draws, check_count, draw_shapes
 from farenv.model.keys import MAX_PATHS
-from farenv.model.loading import accepts_scenario_names
-from farenv.model.paths import wave_vectors
+from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.model.scattering import TRACED
 from farenv.model.scenario import Scenario
+from farenv.model.traced_keys import WALL_KEYS, ZERO_KEYS
+from farenv.model.tracing import slips
+from farenv.model.tracing.hops import BS_HOP, USER_HOP, HopFields, refer_phases, region_centres_m
+from farenv.model.tracing.links import TracedHop, read_hop
 
-CONVENTIONS = ("zenith", "elevation")
-_PARTS = ("gains", "departures_rad", "arrivals_rad")
 
-
-@accepts_scenario_names
 def draws_from_paths(
-    scenario: Scenario,
+    scenario: ScenarioLike,
     *,
     user_gains: Any,
     user_departures_rad: Any,
@@ -29,6 +31,11 @@ def draws_from_paths(
     bs_arrivals_rad: Any,
     angles: str = "zenith",
     max_paths: int | None = None,
+    user_mask: Any = None,
+    bs_mask: Any = None,
+    user_delays_s: Any = None,
+    bs_delays_s: Any = None,
+    user_velocity_m_per_s: Any = None,
 ) -> tuple[Scenario, Draws]:
     """Turn ray-traced or measured paths into draws, with the scenario that they belong to.
 
@@ -39,10 +46,11 @@ def draws_from_paths(
         Σ_l gain_l exp(j 2π/λ (arrival_l·r + departure_l·s))
 
     where both unit vectors point away from their antenna, as ray tracers give them. Each argument
-    is an array or nested lists, and the number of paths L may differ from link to link.
+    is an array or nested lists, and the number of paths L may differ from link to link. Padding is
+    left out: a gain of 0 or NaN, a gain and angles of -1, a delay of -1, or a masked entry.
 
     Args:
-        scenario: Gives the wavelength, antennas, regions, powers and noise.
+        scenario: Gives the tracer's carrier, and the antennas, regions, powers and noise.
         user_gains: Complex amplitudes from each user to FAR-U, with path loss and the phase of
             the delay, [D, K, L].
         user_departures_rad: Their (vertical angle, azimuth) at the user, [D, K, L, 2].
@@ -53,121 +61,136 @@ def draws_from_paths(
         angles: "zenith" if the vertical angle runs down from +z, as in Sionna RT, or "elevation"
             if it runs up from the ground, as in QuaDRiGa. The azimuth turns from +x to +y.
         max_paths: Keep only this many of each link's strongest paths. By default all are kept.
+            A warning gives the share of the power that is dropped.
+        user_mask: True for a path and False for padding, [D, K, L].
+        bs_mask: The same for the BS's hop, [D, L].
+        user_delays_s: The paths' delays, [D, K, L]. The channel stays flat; they only give a warning
+            if their spread is not small against 1/B.
+        bs_delays_s: The same for the BS's hop, [D, L].
+        user_velocity_m_per_s: Each user's (x, y) or (x, y, 0), [D, K, 2 or 3]; without the first
+            axis, the same in every draw. The scenario's `user_speed_m_per_s` becomes the largest speed.
 
     Returns:
         The scenario and the D draws. The scenario has K users, no path loss, shadowing or line of
             sight of its own, and a wall of one region's size, so that the regions stay in place.
+
+    Raises:
+        InputError: The shapes disagree, or the values show a slip such as gains in dB or angles in degrees.
     """
-    if angles not in CONVENTIONS:
-        raise unknown("convention of angles", angles, CONVENTIONS)
-    keep = None if max_paths is None else whole_number("max_paths", max_paths, 1, MAX_PATHS)
-    users = _padded("user", (user_gains, user_departures_rad, user_arrivals_rad), 2, keep)
-    bs = _padded("bs", (bs_gains, bs_departures_rad, bs_arrivals_rad), 1, keep)
-    count, num_users, user_paths = users[0].shape
-    if len(bs[0]) != count:
-        raise InputError(f"user_gains holds {count} draw(s), but bs_gains {len(bs[0])}")
-    scenario = scenario.replace(
+    given = _given_scenario(scenario)
+    if angles not in slips.CONVENTIONS:
+        raise unknown("convention of angles", angles, slips.CONVENTIONS)
+    if max_paths is not None:
+        max_paths = whole_number("max_paths", max_paths, 1, MAX_PATHS)
+    users = read_hop(
+        "user",
+        ("draws", "users"),
+        gains=user_gains,
+        departures_rad=user_departures_rad,
+        arrivals_rad=user_arrivals_rad,
+        delays_s=user_delays_s,
+        mask=user_mask,
+    )
+    bs = read_hop(
+        "bs",
+        ("draws",),
+        gains=bs_gains,
+        departures_rad=bs_departures_rad,
+        arrivals_rad=bs_arrivals_rad,
+        delays_s=bs_delays_s,
+        mask=bs_mask,
+    )
+    count, num_users = users.gains.shape[:2]
+    if len(bs.gains) != count:
+        raise InputError(f"user_gains holds {count} draw(s), but bs_gains {len(bs.gains)}")
+    hops = {USER_HOP: _checked(users, angles, max_paths), BS_HOP: _checked(bs, angles, max_paths)}
+    slips.warn_of_delay_spread(given, [users, bs])
+    velocities = _read_velocities(user_velocity_m_per_s, count, num_users)
+
+    traced = given.replace(
         num_users=num_users,
         channel="multipath",
         scattering=TRACED,
-        num_user_paths=user_paths,
-        num_bs_paths=bs[0].shape[1],
-        user_rician_factor=0,
-        bs_rician_factor=0,
-        path_loss_exponent=0,
-        reference_gain_db=0,
+        num_user_paths=hops[USER_HOP].gains.shape[-1],
+        num_bs_paths=hops[BS_HOP].gains.shape[-1],
         shadowing_shape="inf",
-        **dict.fromkeys(("region_size_m", "wall_length_m", "wall_height_m"), scenario.region_size_m),
+        user_speed_m_per_s=_speed_m_per_s(given, velocities),
+        **dict.fromkeys(ZERO_KEYS, 0),
+        **dict.fromkeys(("region_size_m", *WALL_KEYS), given.region_size_m),
     )
-    check_count(scenario, count)
-    users, bs = (_in_model_form(scenario, hop, angles) for hop in (users, bs))
-    paths: dict[str, Any] = dict(zip(USER_PATH_FIELDS + BS_PATH_FIELDS, users + bs, strict=True))
-    draws = Draws(
-        user_xy_m=np.tile(scenario.user_center_m, (count, num_users, 1)),
-        user_shadowing=np.ones((count, num_users)),
-        bs_shadowing=np.ones(count),
-        # The lines of sight have no weight; they point along the strongest paths.
-        user_aod_rad=users[1][..., 0, :],
-        relay_aoa_rad=users[2][..., 0, :],
-        relay_aod_rad=bs[1][..., 0, :],
-        bs_aoa_rad=bs[2][..., 0, :],
-        user_nlos=np.zeros((count, scenario.num_relay_in_antennas, num_users), complex),
-        bs_nlos=np.zeros((count, scenario.num_bs_antennas, scenario.num_relay_out_antennas), complex),
-        **paths,
+    slips.warn_of_scenario(given, traced)
+    check_count(traced, count)
+    # Without path loss, where the users stand plays no part.
+    values: dict[str, Any] = {"user_xy_m": np.tile(traced.user_center_m, (count, num_users, 1))}
+    for fields, hop in hops.items():
+        values |= _draw_fields(traced, fields, hop, angles)
+    draws = Draws(**values, user_velocity_m_per_s=velocities)
+    draws.check(traced)
+    return traced, draws
+
+
+def _given_scenario(source: ScenarioLike) -> Scenario:
+    """As `load_scenario`, without its warning about the path loss, which traced gains already hold."""
+    if isinstance(source, Mapping):
+        return Scenario(**canonical_mapping(source.items()))
+    return source if isinstance(source, Scenario) else load_scenario(source)
+
+
+def _checked(hop: TracedHop, convention: str, max_paths: int | None) -> TracedHop:
+    """The hop's strongest paths, once its values have shown no slip."""
+    slips.check_gains(hop)
+    slips.check_angles(hop, convention)
+    if max_paths is not None:
+        slips.warn_of_dropped_power(hop, max_paths)
+        return hop.strongest(max_paths)
+    if (longest := hop.gains.shape[-1]) > MAX_PATHS:
+        raise InputError(f"{hop.name}_gains: a link has {longest} paths; pass max_paths, at most {MAX_PATHS}")
+    return hop
+
+
+def _read_velocities(values: Any, count: int, num_users: int) -> Array | None:
+    """The users' (x, y) velocities, [D, K, 2]; None if none were given."""
+    if values is None:
+        return None
+    wrong = InputError(
+        f"{VELOCITY_FIELD} must be finite real numbers of shape [{count}, {num_users}, 2 or 3]"
     )
-    draws.check(scenario)
-    return scenario, draws
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise wrong from None
+    has_shape = array.shape[:-1] in ((count, num_users), (num_users,)) and array.shape[-1] in (2, 3)
+    if not (has_shape and array.dtype.kind in "iuf" and np.isfinite(array).all()):
+        raise wrong
+    if array[..., 2:].any():
+        raise InputError(f"{VELOCITY_FIELD}: users move on the ground, so the z of a velocity must be 0")
+    return np.broadcast_to(array[..., :2], (count, num_users, 2)).astype(float)
 
 
-def _padded(hop: str, parts: tuple[Any, Any, Any], depth: int, keep: int | None) -> list[Array]:
-    """Gains [..., L] and both angles [..., L, 2], strongest first, from lists nested `depth` deep."""
-    names = [f"{hop}_{part}" for part in _PARTS]
-    shape, links = _flatten(names[0], parts[0], depth)
-    lists = [links]
-    for name, part in zip(names[1:], parts[1:], strict=True):
-        other_shape, links = _flatten(name, part, depth)
-        if other_shape != shape:
-            raise InputError(f"{name} holds {list(other_shape)} links, but {names[0]} {list(shape)}")
-        lists.append(links)
-    places = ("".join(f"[{i}]" for i in index) for index in np.ndindex(shape))
-    read = [_link(names, place, link, keep) for place, *link in zip(places, *lists, strict=True)]
-    longest = max(1, *(len(link[0]) for link in read))
-    if longest > MAX_PATHS:
-        raise InputError(f"{names[0]}: a link has {longest} paths; pass max_paths, at most {MAX_PATHS}")
-    padded = [np.zeros((len(read), longest), complex), *np.zeros((2, len(read), longest, 2))]
-    for row, link in enumerate(read):
-        for array, values in zip(padded, link, strict=True):
-            array[row, : len(values)] = values
-    return [array.reshape(*shape, *array.shape[1:]) for array in padded]
+def _speed_m_per_s(given: Scenario, velocities: Array | None) -> float:
+    """The largest of the users' speeds. The scenario's own is kept where it differs only by rounding."""
+    if velocities is None:
+        if given.has_motion:
+            raise InputError(f"the scenario's users move, so pass their velocities as {VELOCITY_FIELD}")
+        return 0.0
+    largest = float(np.linalg.norm(velocities, axis=-1).max())
+    return (
+        given.user_speed_m_per_s if math.isclose(largest, given.user_speed_m_per_s, rel_tol=1e-6) else largest
+    )
 
 
-def _flatten(name: str, nested: Any, depth: int) -> tuple[tuple[int, ...], list[Any]]:
-    """The lengths of the first `depth` levels of nested lists, and the items below them."""
-    shape: tuple[int, ...] = ()
-    items = [nested]
-    for level in ("draws", "users")[:depth]:
-        try:
-            lengths = {len(item) for item in items}
-        except TypeError:
-            raise InputError(f"{name} needs an axis over the {level}") from None
-        if len(lengths) > 1 or 0 in lengths:
-            raise InputError(f"{name} needs one number of {level}, above 0, but has {sorted(lengths)}")
-        shape, items = (*shape, *lengths), [inner for item in items for inner in item]
-    return shape, items
-
-
-def _link(names: list[str], place: str, link: list[Any], keep: int | None) -> list[Array]:
-    """One link's paths, strongest first, without those of no gain, which ray tracers pad with."""
-    arrays: list[Array] = []
-    for name, values, kinds in zip(names, link, ("iufc", "iuf", "iuf"), strict=True):
-        form = f"[{len(arrays[0])}, 2], a pair of real angles for each gain" if arrays else "[L]"
-        wrong = InputError(f"{name}{place} must be numbers of shape {form}; the first axis is over draws")
-        try:
-            array = np.asarray(values)
-        except ValueError:
-            raise wrong from None
-        array = array.reshape(0, 2) if arrays and array.size == 0 else array
-        if array.dtype.kind not in kinds or array.shape != ((len(arrays[0]), 2) if arrays else (array.size,)):
-            raise wrong
-        arrays.append(array)
-    strongest = np.argsort(-np.abs(arrays[0]), kind="stable")
-    chosen = strongest[arrays[0][strongest] != 0]
-    for name, array in zip(names, arrays, strict=True):
-        if not np.isfinite(array[chosen]).all():
-            raise InputError(f"{name}{place} holds NaN or infinity")
-        if name.endswith("_rad") and np.any(np.abs(array[chosen]) > 2 * np.pi + 1e-6):
-            raise InputError(f"{name}{place} holds angles beyond 2π; give radians, not degrees")
-    return [array[chosen[:keep]] for array in arrays]
-
-
-def _in_model_form(scenario: Scenario, paths: list[Array], convention: str) -> list[Array]:
-    """The paths in the model's angles, with their phases referred to the regions' corners."""
-    gains, departures_rad, arrivals_rad = paths
+def _draw_fields(scenario: Scenario, fields: HopFields, hop: TracedHop, convention: str) -> dict[str, Array]:
+    """One hop's fields of `Draws`: its paths in the model's angles, with phases at the regions' corners."""
     # The model's departure enters with the opposite sign, so its direction is reversed.
-    aod_rad = _model_angles(-_directions(departures_rad, convention))
-    aoa_rad = _model_angles(_directions(arrivals_rad, convention))
-    turn_per_m = np.sum(wave_vectors(scenario, aoa_rad) - wave_vectors(scenario, aod_rad), axis=-1)
-    return [gains * np.exp(-0.5j * scenario.region_size_m * turn_per_m), aod_rad, aoa_rad]
+    aod_rad = _model_angles(-_directions(hop.departures_rad, convention))
+    aoa_rad = _model_angles(_directions(hop.arrivals_rad, convention))
+    gains = refer_phases(scenario, hop.gains, aod_rad, aoa_rad, region_centres_m(scenario, fields))
+    values = dict(zip(fields.paths, (gains, aod_rad, aoa_rad), strict=True))
+    # The line of sight has no weight; it points along the strongest path.
+    values |= zip(fields.line_of_sight, (aod_rad[..., 0, :], aoa_rad[..., 0, :]), strict=True)
+    values[fields.shadowing] = np.ones(gains.shape[:-1])
+    values[fields.frozen] = np.zeros((len(gains), *draw_shapes(scenario)[fields.frozen]), complex)
+    return values
 
 
 def _directions(angles_rad: Array, convention: str) -> Array:

@@ -4,11 +4,13 @@ Finished work in FOLDER is kept.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+import classical
 import farenv
 import train
 from train.studies.report import write_figure
@@ -21,39 +23,51 @@ ANTENNAS = {
     "stepper motor": {"antenna_speed_m_per_s": 0.94, "antenna_energy_j_per_m": 8.5},
 }
 SPEEDS_M_PER_S = (0.03, 0.1, 0.3, 1.0, 3.0)
-METHODS = ("greedy", "gradient", "policy", "plan")
+METHODS = {name: name for name in ("hold", "fast", "greedy", "gradient", "policy", "plan", "fast+policy")}
+UNAIDED = "greedy without safeguard"
+LABELS = {"fast": "fast, then holding"}
 
 
 def main() -> None:
-    """Sweep the users' speed for each antenna, then draw and print EE over that of `hold`."""
+    """Sweep the users' speed for each antenna. Draw EE over that of `hold`; print it over `fast`'s too."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--draws", type=int, default=128)
     parser.add_argument("--jobs", type=int)
-    args, rows = parser.parse_args(), []
+    args = parser.parse_args()
+    methods = {**METHODS, UNAIDED: partial(classical.track_greedy, safeguard=False)}
+    speeds = [f"{speed:g}" for speed in SPEEDS_M_PER_S]
+    rows: dict[str, list[list[str]]] = {"hold": [], "fast": []}
     with styled():
-        figure = Figure(figsize=(PAGE_IN, 2.7), layout="constrained")
+        figure = Figure(figsize=(PAGE_IN, 3.4), layout="constrained")
         for axes, (antenna, keys) in zip(figure.subplots(1, 2, sharey=True), ANTENNAS.items(), strict=True):
             study = train.sweep(
                 {"user_speed_m_per_s": SPEEDS_M_PER_S},
-                ("hold", *METHODS),
+                methods,
                 farenv.load_scenario("moving", **keys),
                 args.draws,
                 jobs=args.jobs,
                 out=args.folder / antenna.replace(" ", "-"),
             )
-            axes.plot(SPEEDS_M_PER_S, np.ones(len(SPEEDS_M_PER_S)), label="hold", **method_style("hold"))
-            for name in METHODS:
-                ratios = [ratio_of(p.outcomes[name].sample, p.outcomes["hold"].sample) for p in study.points]
-                values, margins = np.transpose(ratios)
-                axes.errorbar(SPEEDS_M_PER_S, values, margins, label=name, **method_style(name))
-                rows.append([antenna, name, *(ratio.text() for ratio in ratios)])
-            axes.set(title=antenna, xscale="log", xlabel=axis_label("user_speed_m_per_s"), ylim=(0.75, 1.35))
-            axes.set_xticks(SPEEDS_M_PER_S, [f"{speed:g}" for speed in SPEEDS_M_PER_S])
+            for name in methods:
+                ratios = {
+                    base: [ratio_of(p.outcomes[name].sample, p.outcomes[base].sample) for p in study.points]
+                    for base in rows
+                }
+                for base in rows.keys() - {name}:
+                    rows[base].append([antenna, name, *(ratio.text() for ratio in ratios[base])])
+                values, margins = np.transpose(ratios["hold"])
+                axes.errorbar(
+                    SPEEDS_M_PER_S, values, margins, label=LABELS.get(name, name), **method_style(name)
+                )
+            axes.set(title=antenna, xscale="log", xlabel=axis_label("user_speed_m_per_s"))
+            axes.set_xticks(SPEEDS_M_PER_S, speeds)
         figure.axes[0].set_ylabel("EE over that of hold")
-        add_legend(figure, 5)
+        add_legend(figure, 4)
         write_figure(args.folder, "moving", figure)
-    print(Table(["antenna", "method", *(f"{speed:g} m/s" for speed in SPEEDS_M_PER_S)], rows, 2).text())
+    for base, table in rows.items():
+        print(f"EE over that of {LABELS.get(base, base)}")
+        print(Table(["antenna", "method", *(f"{speed} m/s" for speed in speeds)], table, 2).text())
 
 
 if __name__ == "__main__":

@@ -10,12 +10,12 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 import farenv
 from farenv.env.tracking.layout import LOOKAHEAD_BLOCKS
-from farenv.env.tracking.rendering import gain_maps
+from farenv.env.tracking.rendering import TrackPicture, gain_maps
 from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.channel import build_channel
 from farenv.model.tracks import all_antennas_m, with_antennas
 from tests.cases import EDGES, finite_differences
-from tests.tracking_cases import SHORT, plain_accounts
+from tests.tracking_cases import SHORT, plain_accounts, wandering_tracks
 
 NAME = "farenv:FluidRelayTracking-v0"
 FORMS = ("guided", "channel")
@@ -229,6 +229,13 @@ def test_mistakes_are_named():
     outside = replace(env.design(), user_antennas_m=env.design().user_antennas_m + 1)
     with pytest.raises(farenv.InputError, match="user_antennas_m"):
         env.reset(options={"design": outside})
+
+
+def test_a_picture_names_its_method_and_the_speed():
+    draw = farenv.sample_draws(SHORT, 1)
+    picture = TrackPicture(SHORT, draw, wandering_tracks(SHORT, draw), method="mine", width_pixels=320)
+    picture.frame(2)
+    assert picture._title.get_text().startswith("mine, with users walking at 0.3 m/s")
 
 
 def test_a_gain_map_is_what_an_antenna_sees_where_it_stands():

@@ -15,14 +15,16 @@ QUICK = (*MOVING, "--steps", 64, "--draws", 2, "--checkpoints", 1, "--jobs", 1, 
 
 
 def test_animate_writes_a_frame_for_each_block(cli):
-    assert cli("animate", "--set", "num_blocks=2", "--out", "a.gif")[0] == 0
+    assert cli("animate", "--set", "num_blocks=2", "--width", 480, "--out", "a.gif")[0] == 0
     with Image.open("a.gif") as gif:
         first = np.array(gif.convert("RGB"))
         gif.seek(2)
+        assert gif.width == 480
         assert gif.n_frames == 3 and (np.array(gif.convert("RGB")) != first).any(axis=-1).mean() > 0.1
     for words, cause in (
         (["--out", "a.gif"], "exists"),
         (["--out", "a.mp4"], ".gif"),
+        (["--width", 5], "--width"),
         (["--scenario", "default"], "stand"),
     ):
         code, _, err = cli("animate", *words)

@@ -20,6 +20,7 @@ def register(commands: Any) -> None:
         "--method", default="policy", help="any method of `farenv compare`, or a run folder (default: policy)"
     )
     parser.add_argument("--draw", type=count, default=0, help="which test draw of --seed (default: 0)")
+    parser.add_argument("--width", type=count, default=960, metavar="PIXELS", help="(default: 960)")
     parser.add_argument("--out", default="track.gif", metavar="FILE.gif", help="(default: track.gif)")
 
 
@@ -41,14 +42,16 @@ def animate(args: argparse.Namespace) -> None:
         )
     if Path(args.out).suffix.lower() != ".gif":
         raise farenv.InputError(f"{args.out}: an animation is written as a GIF, so its name must end in .gif")
+    width_pixels = whole_number("--width", args.width, 320, 1920)
     check_target(args.out, args.overwrite)
     draw = farenv.sample_draws(scenario, 1, args.seed, first=whole_number("draw", args.draw, 0, 2**31))
     track = train.solve(scenario, draw, args.method, seed=args.seed, effort=args.effort, jobs=1)
 
-    picture, last = TrackPicture(scenario, draw, track, method=args.method), scenario.num_blocks
+    picture = TrackPicture(scenario, draw, track, method=args.method, width_pixels=width_pixels)
+    last = scenario.num_blocks
     blocks = [*range(0, last, ceil(last / _MOST_FRAMES)), last]
     # One palette for all frames keeps the colours from flickering.
-    palette = Image.fromarray(picture.frame(last)).quantize(128, Image.Quantize.MAXCOVERAGE)
+    palette = Image.fromarray(picture.frame(last)).quantize(64, Image.Quantize.MAXCOVERAGE)
     frames = [
         Image.fromarray(picture.frame(n)).quantize(palette=palette, dither=Image.Dither.NONE) for n in blocks
     ]

@@ -4,6 +4,7 @@ from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
@@ -25,6 +26,7 @@ _COLUMNS = 4
 _MOST_USERS = 8  # each has a panel of its own
 _PIXELS = 48
 _RANGE_DB = (-6.0, 4.0)
+_COLOURS = colormaps["cividis"].resampled(10)  # steps of 1 dB, which also keep a GIF small
 _TRAIL = "#E8250C"
 
 
@@ -84,8 +86,9 @@ def _panel(
         np.zeros((_PIXELS, _PIXELS)),
         extent=(*x_m, *z_m),
         origin="lower",
-        cmap="cividis",
+        cmap=_COLOURS,
         interpolation="bilinear",
+        interpolation_stage="data",
         clim=_RANGE_DB,
     )
     trails = LineCollection([], colors=_TRAIL, linewidths=1.6, zorder=3)
@@ -102,9 +105,18 @@ class TrackPicture:
         draw: One channel at t = 0.
         track: Its track.
         method: The name of what made the track, for the title and the legend.
+        width_pixels: The width of a frame.
     """
 
-    def __init__(self, scenario: Scenario, draw: Draws, track: Tracks, *, method: str = "this track") -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        draw: Draws,
+        track: Tracks,
+        *,
+        method: str = "this track",
+        width_pixels: int = 960,
+    ) -> None:
         self._scenario, self._draw, self._track = scenario, draw, track
         self._scores = score_tracks(scenario, draw, track)
         self._method = method.replace("$", r"\$")  # matplotlib would read it as mathematics
@@ -112,7 +124,7 @@ class TrackPicture:
 
         users, shown = scenario.num_users, min(scenario.num_users, _MOST_USERS)
         rows = ceil(shown / _COLUMNS) + 1
-        self._figure = Figure(figsize=(9.6, 2.4 * rows + 0.48), dpi=100, layout="constrained")
+        self._figure = Figure(figsize=(9.6, 2.4 * rows + 0.48), dpi=width_pixels / 9.6, layout="constrained")
         self._canvas, grid = FigureCanvasAgg(self._figure), self._figure.add_gridspec(rows, _COLUMNS)
         self._title, self._panels = self._figure.suptitle(" "), []
         user_part, *array_parts = (design_parts(scenario)[name] for name in ANTENNA_FIELDS)
@@ -151,7 +163,7 @@ class TrackPicture:
         axes.legend(axes.lines, ["holding still", self._method], loc="lower left", fontsize=8)
 
     def frame(self, block: int) -> Array:
-        """The picture after `block` blocks, from 0 to B, as uint8 [height, 960, 3]."""
+        """The picture after `block` blocks, from 0 to B, as uint8 [height, width, 3]."""
         scenario, track, scores = self._scenario, self._track, self._scores
         seconds, path_m = block * scenario.block_s, track.path_m()[0, : block + 1]
         power_w = track.power_w[:, block - 1] if block else track.start.power_w

@@ -90,6 +90,19 @@ def test_a_policy_of_version_2_and_its_export(opener, name):
     assert policy.describe().startswith(LEARNED["made"])
 
 
+@pytest.mark.parametrize(
+    ("name", "algorithm"), [("tracking-ppo.zip", PPO), ("tracking-sac.zip", SAC), ("paths-ppo.zip", PPO)]
+)
+def test_exported_tracking_and_paths_models_act_as_they_did_and_can_be_saved_again(name, algorithm, tmp_path):
+    expected = json.loads((V2 / "exports.json").read_text())[name]
+    algorithm.load(V2 / name).save(tmp_path / name)
+    for folder in (V2, tmp_path):
+        model = algorithm.load(folder / name)
+        action, _ = model.predict(np.float32(expected["observation"]), deterministic=True)
+        np.testing.assert_allclose(action, expected["action"], atol=1e-5)
+    assert agents.as_policy(V2 / name).tracks == name.startswith("tracking")
+
+
 def test_a_run_of_version_2(tmp_path):
     folder = shutil.copytree(V2 / "run", tmp_path / "run")
     train.resume(folder, steps=1088, jobs=1)

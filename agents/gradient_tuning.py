@@ -1,6 +1,6 @@
 """`python -m agents.gradient_tuning` tunes the `gradient` control."""
 
-from agents.rules.gradient_tuning import main
+from scripts.shipping.gradient_rule import main
 
 if __name__ == "__main__":
     main()

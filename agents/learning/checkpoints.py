@@ -8,7 +8,7 @@ import torch
 from stable_baselines3 import SAC
 
 from agents.learning.models import Model, get_weights, set_weights
-from agents.policies.tensor_files import under_prefix, with_prefix
+from agents.tensor_files import under_prefix, with_prefix
 from farenv.model.arrays import Array
 
 _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones")

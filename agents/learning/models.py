@@ -14,7 +14,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.sac.policies import SACPolicy
 
-from agents.learning.settings import Recipe
+from agents.tasks.recipes import Recipe
 from agents.networks.architecture import Architecture
 from agents.networks.structured import StructuredPPOPolicy, StructuredSACPolicy
 from agents.playing import Act

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.learning.cloning import Demonstrations, clone, finish, join_demonstrations
-from agents.learning.demonstrations import Request, demonstrate
+from agents.tasks.teachers import Request, demonstrate
 from agents.learning.models import Model, Network
 from agents.learning.training_env import TrainingVecEnv, embedding
 from agents.networks.tokens import ABSENT

@@ -7,7 +7,7 @@ from stable_baselines3 import PPO
 
 from agents.learning.models import Network, build_model, set_weights
 from agents.policies.own import EXPORT_NOTE
-from agents.tasks.choice import task_for
+from agents.tasks.table import task_for
 from agents.tasks.task import fresh_draws
 from farenv.documents import PathLike, header, write_atomically
 from farenv.model.scenario import Scenario

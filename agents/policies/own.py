@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from agents.playing import Act
-from agents.tasks.choice import task_for, task_with_id
+from agents.tasks.table import task_for, task_with_id
 from agents.tasks.task import Task
 from farenv.documents import check_header, naming, required
 from farenv.errors import InputError

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.learning.settings import ALGORITHMS, NETWORKS
+from agents.tasks.recipes import ALGORITHMS, NETWORKS
 from agents.playing import Act
-from agents.policies.from_v0 import actor_for_v0, combiners_by_length
+from agents.compat.v0 import actor_for_v0, combiners_by_length
 from agents.policies.record import TrainingRecord, outside_training
-from agents.policies.tensor_files import read_tensors, write_tensors
-from agents.tasks.choice import task_for
+from agents.tensor_files import read_tensors, write_tensors
+from agents.tasks.table import task_for
 from agents.tasks.standing import StandingTask
 from agents.tasks.task import Task
 from farenv.cache import content_key
@@ -254,5 +254,5 @@ def load_policy(source: PathLike | None = None) -> Policy:
             options=task_for(scenario).options_class.named(options),
             weights=weights,
             record=None if record is None else TrainingRecord.stored(record),
-            file_for_v0=path.with_name("policy-v0.safetensors") if source is None else None,
+            file_for_v0=path.parents[1] / "compat" / "policy-v0.safetensors" if source is None else None,
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents.learning import mix
-from agents.learning.settings import DEFAULT_DEMONSTRATIONS, RECIPES, Recipe
+from agents.tasks.recipes import DEFAULT_DEMONSTRATIONS, RECIPES, Recipe
 from agents.playing import Act, play
 from agents.tasks.task import DrawSource, Task
 from farenv.env.episodes import Episodes

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.learning.settings import Recipe
+from agents.tasks.recipes import Recipe
 from agents.playing import Act
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs

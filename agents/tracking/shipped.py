@@ -1,7 +1,7 @@
 """The tracking policy that comes with the package."""
 
 from agents.policies.policy import Policy, load_policy
-from agents.tracking.task import TrackingTask
+from agents.tasks.tracking import TrackingTask
 
 
 def load_tracking_policy() -> Policy:

@@ -6,7 +6,7 @@ from tqdm import tqdm
 
 from agents.learning import cloning
 from agents.learning.models import Model
-from agents.tracking.methods import track_gradient
+from agents.rules.tracking import track_gradient
 from classical.tracking.plan import track_plan
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import MOVE_FEATURES, TrackingOptions

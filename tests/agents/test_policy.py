@@ -14,10 +14,10 @@ from stable_baselines3 import PPO
 import agents
 import classical
 import farenv
-from agents.learning import demonstrations
+from agents.tasks import teachers as demonstrations
 from agents.policies.policy import SHIPPED_POLICY
 from agents.policies.record import TrainingRecord
-from agents.policies.tensor_files import read_tensors, write_tensors
+from agents.tensor_files import read_tensors, write_tensors
 from farenv.documents import header
 from farenv.env.options import EnvOptions
 from tests.cases import REFERENCE, sized

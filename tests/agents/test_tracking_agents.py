@@ -12,10 +12,10 @@ import classical
 import farenv
 from agents.learning.models import build_model, deterministic_actor
 from agents.tasks.task import fresh_draws
-from agents.tracking import backpropagation
-from agents.tracking.methods import GRADIENT_FILE
-from agents.tracking.networks import Actor, Tokeniser
-from agents.tracking.task import TrackingTask
+from scripts.shipping import backpropagation
+from agents.rules.tracking import GRADIENT_FILE
+from agents.networks.tracking import Actor, Tokeniser
+from agents.tasks.tracking import TrackingTask
 from classical.tracking.proximal import proximal_rule, read_settings
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingLayout, TrackingOptions

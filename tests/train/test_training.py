@@ -14,12 +14,12 @@ from tensorboard.plugins.hparams.metadata import SESSION_START_INFO_TAG, parse_s
 import agents
 import farenv
 import train
-from agents.policies.tensor_files import read_tensors
+from agents.tensor_files import read_tensors
 from agents.tasks import task
 from agents.tasks.standing import StandingTask
 from farenv.env.episodes import Episodes
 from tests.cases import sized
-from train.learning import board, closing, levels, request, trainer, validation
+from train.learning import baselines as levels, board, closing, run_spec as request, trainer, validation
 from train.learning.resolving import resolve
 from train.learning.run_draws import RunDraws
 

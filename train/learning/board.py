@@ -13,7 +13,7 @@ from torch.utils.tensorboard.summary import hparams
 from farenv.documents import write_atomically
 from farenv.model.arrays import Array
 from farenv.model.scenario import Scenario
-from train.learning.request import Request
+from train.learning.run_spec import Request
 from train.learning.validation import EE, SELECTION, Figures
 from train.studies.tables import csv_text
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.policies.policy import load_policy
 from train.learning.board import Board
-from train.learning.request import Request
+from train.learning.run_spec import Request
 from train.learning.resolving import method_settings
 from train.learning.trainer import stored_curve
 from train.learning.validation import Validation

@@ -5,8 +5,8 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 import classical
-from agents.learning.settings import ALGORITHMS, NETWORKS, WARM_RATE_SHARE, Recipe
-from agents.tasks.choice import task_for
+from agents.tasks.recipes import ALGORITHMS, NETWORKS, WARM_RATE_SHARE, Recipe
+from agents.tasks.table import task_for
 from agents.tasks.task import Task
 from classical.bound import infeasibility_reason
 from farenv.errors import InputError, plain_scalar, real_number, unknown, whole_number

@@ -19,8 +19,8 @@ from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.parallel import count_jobs, exit_without
 from train.learning.closing import compare_run, complete_curves, other_methods
 from train.learning.config import TrainConfig
-from train.learning.levels import solving_meanwhile
-from train.learning.request import CONFIG_FILE, Request, read_request
+from train.learning.baselines import solving_meanwhile
+from train.learning.run_spec import CONFIG_FILE, Request, read_request
 from train.learning.resolving import resolve
 from train.learning.run_draws import RunDraws, split_draws
 from train.learning.trainer import Trainer, learned_steps, stored_curve

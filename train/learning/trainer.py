@@ -21,15 +21,15 @@ from agents.learning.models import build_model, get_weights, one_thread, set_wei
 from agents.networks.structured import StructuredPPOPolicy
 from agents.policies.policy import POLICY_FILE, Policy
 from agents.policies.record import TrainingRecord
-from agents.policies.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
+from agents.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
 from agents.tasks.task import DrawSource
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from train.learning.board import RETURN, SPEED, Board
-from train.learning.levels import job_of, solved
-from train.learning.request import Request
+from train.learning.baselines import job_of, solved
+from train.learning.run_spec import Request
 from train.learning.resolving import env_options, recipe_of
 from train.learning.validation import EE, SELECTION, Figures, Validation, merit
 

@@ -9,8 +9,8 @@ from agents.policies.policy import Policy
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.scenario import Scenario
-from train.learning.levels import is_ready, job_of, solved
-from train.learning.request import Request
+from train.learning.baselines import is_ready, job_of, solved
+from train.learning.run_spec import Request
 
 SELECTION_FACTOR = 8  # the best checkpoint is chosen on this many times the held-out draws
 MIXED_SCENARIOS = 32

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from farenv.model.draws import Draws
 from farenv.parallel import exit_without
-from train.learning.request import Request
+from train.learning.run_spec import Request
 from train.learning.resolving import method_settings
 from train.methods import find_method
 from train.studies.running import designs_or_raise

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.tracking.networks import Actor, Tokeniser
+from agents.networks.tracking import Actor, Tokeniser
 from classical.tracking.plan import Planner
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import (

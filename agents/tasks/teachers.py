@@ -18,7 +18,7 @@ from agents.learning.cloning import Demonstrations, join_demonstrations
 from agents.learning.models import Network
 from agents.learning.training_env import TrainingRewards
 from agents.playing import Act
-from agents.policies.tensor_files import read_tensors, write_tensors
+from agents.tensor_files import read_tensors, write_tensors
 from agents.rules.gradient import tuned_rule
 from farenv.cache import cache_folder, code_digest, content_key
 from farenv.env.episodes import Episodes

@@ -4,7 +4,7 @@ from typing import Any
 
 from agents.tasks.standing import MixTask, StandingTask
 from agents.tasks.task import Task
-from agents.tracking.task import TrackingTask
+from agents.tasks.tracking import TrackingTask
 from farenv.errors import InputError, unknown
 from farenv.model.scenario import Scenario
 

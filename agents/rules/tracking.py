@@ -13,7 +13,7 @@ from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks
 
-GRADIENT_FILE = Path(__file__).with_name("gradient.json")
+GRADIENT_FILE = Path(__file__).parents[1] / "shipped" / "tracking-gradient.json"
 
 
 @accepts_scenario_names

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 
-from agents.tasks.choice import task_for
+from agents.tasks.table import task_for
 from agents.tasks.task import Task
 from farenv.documents import check_keys, naming, read_document, required, write_document
 from farenv.errors import InputError

@@ -1,4 +1,4 @@
-"""Trains the shipped tracking policy on training draws: `python -m agents.tracking.shipping`."""
+"""Trains the shipped tracking policy on training draws: `python -m scripts.shipping.tracking_policy`."""
 
 from typing import Any
 
@@ -10,10 +10,10 @@ from agents.learning.models import get_weights, one_thread
 from agents.networks.structured import StructuredPPOPolicy
 from agents.policies.policy import Policy
 from agents.policies.record import TrainingRecord
-from agents.tracking.backpropagation import EPISODES, ascend
-from agents.tracking.methods import GRADIENT_FILE
-from agents.tracking.networks import Actor
-from agents.tracking.task import TrackingTask
+from scripts.shipping.backpropagation import EPISODES, ascend
+from agents.rules.tracking import GRADIENT_FILE
+from agents.networks.tracking import Actor
+from agents.tasks.tracking import TrackingTask
 from classical.tracking.proximal import read_settings
 from farenv.env.tracking.layout import TrackingOptions
 from farenv.model.loading import load_scenario

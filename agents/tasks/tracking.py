@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.learning.settings import Recipe
+from agents.tasks.recipes import Recipe
 from agents.tasks.task import DrawSource, Task
 from classical.tracking.playing import Act, play
 from farenv.env.tracking.episodes import TrackingEpisodes
@@ -49,7 +49,7 @@ class TrackingTask(Task):
     teachers = MappingProxyType({"plan": 128, "gradient": 256})
     benchmark = "plan"
     levels = ("hold", "greedy", "gradient")
-    shipped_policy = Path(__file__).with_name("policy.safetensors")
+    shipped_policy = Path(__file__).parents[1] / "shipped" / "tracking-policy.safetensors"
     tracks = True
 
     def recipe(self, algorithm: str, network: str, options: TrackingOptions) -> Recipe:
@@ -67,7 +67,7 @@ class TrackingTask(Task):
 
     def architecture(self, options: TrackingOptions) -> "Architecture | None":
         from agents.networks.architecture import Architecture
-        from agents.tracking.networks import Actor, Critic, Tokeniser
+        from agents.networks.tracking import Actor, Critic, Tokeniser
 
         return (
             Architecture(tokeniser=Tokeniser, actor=Actor, critic=Critic)

@@ -1,4 +1,4 @@
-"""Tunes `greedy` and `gradient` by CMA-ES on training draws: `python -m agents.tracking.tuning`."""
+"""Tunes `greedy` and `gradient` by CMA-ES on training draws: `python -m scripts.shipping.tracking_rules`."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ import cma
 import numpy as np
 from tqdm import trange
 
-from agents.tracking.methods import GRADIENT_FILE
+from agents.rules.tracking import GRADIENT_FILE
 from classical.tracking.proximal import GREEDY_FILE, RULE_FORMAT, Settings, proximal_rule, read_settings
 from farenv.documents import write_document
 from farenv.env.tracking.episodes import TrackingEpisodes

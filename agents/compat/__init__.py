@@ -1,0 +1,1 @@
+"""Support for what earlier releases wrote and promised."""

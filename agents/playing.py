@@ -17,7 +17,8 @@ from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_seed
 from farenv.model.estimates import on_estimates
-from farenv.model.packing import USER_AT, held_entries, pack_designs, unpack_designs, variable_limits
+from farenv.model.packing import pack_designs, unpack_designs
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 
@@ -41,7 +42,7 @@ def play(
     """The best design that `rollouts` episodes on each draw visit; see `solve_with_agent`."""
     draws.check(scenario)
     rollouts, seed = whole_number("rollouts", rollouts, 1, MAX_ROLLOUTS), check_seed(seed)
-    fixed = held_entries(scenario, held)
+    fixed = design_parts(scenario).mask(held)
     if start is not None:
         start.check(scenario, len(draws))
 
@@ -55,19 +56,18 @@ def play(
         while episodes.steps_left:
             observations, _ = episodes.step(act(observations))
             history.append(_counted_ee(episodes))
-        merits = np.reshape([episodes.best_scores(), episodes.ever_feasible()], (2, -1, rollouts))
-        winners = np.lexsort(merits)[:, -1] + rollouts * np.arange(len(own))
+        # A row for each draw and a column for each rollout. Feasibility counts first, and then the score.
+        scores = episodes.best_scores().reshape(-1, rollouts)
+        feasible = episodes.ever_feasible().reshape(-1, rollouts)
+        winners = np.lexsort([scores, feasible])[:, -1] + rollouts * np.arange(len(own))
         curves = np.reshape(history, (len(history), -1, rollouts)).max(axis=2).T
         return replace(episodes.designs(best=True, rows=winners), history_mbit_per_j=tuple(curves))
 
-    # Loads the compiled code before the clock starts.
-    first = _scattered_starts(scenario, draws[0], None, 2, seed, fixed)[1] if rollouts > 1 else None
-    Episodes(scenario, options, 1).begin(draws[0], first)
-    parts, size = [], max(1, _EPISODES_AT_ONCE // rollouts)
-    for rows in (slice(at, at + size) for at in range(0, len(draws), size)):
-        began = time.perf_counter()
-        parts.append(best_of_rollouts(draws[rows], None if start is None else start[rows]).timed(began))
-    designs = Designs.join(parts)
+    pieces, size = [], max(1, _EPISODES_AT_ONCE // rollouts)
+    for first in range(0, len(draws), size):
+        rows, began = slice(first, first + size), time.perf_counter()
+        pieces.append(best_of_rollouts(draws[rows], None if start is None else start[rows]).timed(began))
+    designs = Designs.join(pieces)
     return designs if start is None else no_worse_than(scenario, draws, start, designs)
 
 
@@ -79,12 +79,13 @@ def _scattered_starts(
     The reference points stay: far from each other, the regions would see a wall of low rank.
     """
     start = starting_designs(scenario, draws, start)
-    low, high = variable_limits(scenario, 0.0)
+    parts = design_parts(scenario)
+    low, high = parts.box(lowest_log_power=0.0)
     again = np.repeat(np.arange(len(draws)), rollouts)
     x = pack_designs(scenario, start)[again]
-    scattered = (
-        ~fixed & (np.arange(len(low)) >= USER_AT) & (low < high) & (np.arange(len(x)) % rollouts > 0)[:, None]
-    )
+    scattered = np.zeros(x.shape, bool)
+    scattered[:, parts.antennas] = ~fixed[parts.antennas]
+    scattered[::rollouts] = False
     targets = np.vstack([draw.generator(seed).uniform(low, high, (rollouts, len(low))) for draw in draws])
     x = Spacer(scenario).move(x, targets, np.where(scattered, low, x), np.where(scattered, high, x))
     return with_mmse(scenario, draws[again], unpack_designs(scenario, draws[again], x))
@@ -119,8 +120,8 @@ def solve_with_agent(
         **options: The environment's; `version=1` is `FluidRelay-v1`.
 
     Returns:
-        D designs. Their history holds the EE in Mbit/J after each step, or 0 where a rate floor was
-        missed; with rollouts, that of the episode in the lead.
+        D designs. Their history holds the EE in Mbit/J after each step, or 0 where a minimum rate
+        was missed; with rollouts, that of the episode in the lead.
     """
     return play(
         scenario, draws, EnvOptions.named(options), act, start, rollouts=rollouts, seed=seed, held=held

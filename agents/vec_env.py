@@ -1,6 +1,5 @@
 """The batched environments in the form that stable-baselines3 expects: a copy resets in its last step."""
 
-from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,11 +9,14 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from agents.unset import Unset
 from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.loading import ScenarioLike
+
+_NO_SCENARIO = Unset("default")
 
 
 class _Copy:
@@ -23,7 +25,7 @@ class _Copy:
     What it does not have itself, it shares with the batch.
     """
 
-    def __init__(self, owner: "_CopiesVecEnv", row: int) -> None:
+    def __init__(self, owner: "BatchVecEnv", row: int) -> None:
         self._owner, self._row = owner, row
 
     def __getattr__(self, name: str) -> Any:
@@ -39,7 +41,7 @@ class _Copy:
         return getattr(self, name)
 
 
-class _CopiesVecEnv(VecEnv):
+class BatchVecEnv(VecEnv):
     """SB3's access to single copies, for a batch that is stepped as one."""
 
     def __init__(self, num_envs: int, layout: Any, copy_class: type[_Copy] = _Copy) -> None:
@@ -92,43 +94,6 @@ class _CopiesVecEnv(VecEnv):
         return [False for _ in self._chosen(indices)]
 
 
-class LockstepVecEnv(_CopiesVecEnv):
-    """The base of training environments, whose episodes all end together.
-
-    Attributes:
-        rows: Groups of copies; PPO scales its advantages within each.
-    """
-
-    def __init__(self, num_envs: int, layout: Any) -> None:
-        super().__init__(num_envs, layout)
-        self.rows = [np.arange(num_envs)]
-
-    @abstractmethod
-    def _begin(self, seed: int | None) -> Array:
-        """Start all episodes and return their observations."""
-
-    @abstractmethod
-    def _advance(self, actions: Array) -> tuple[Array, Array, bool, list[dict[str, Any]]]:
-        """Observations, rewards, whether the episodes ended, and an info for each."""
-
-    def shown_rewards(self, rewards: Array) -> Array:
-        """What TensorBoard's episode return counts for the last step, whose training `rewards` these were."""
-        return rewards
-
-    def reset(self) -> Array:
-        """Begin all episodes, with the seed of the last `seed()` call if it is still unused."""
-        return self._begin(self._take_seed())
-
-    def step_wait(self) -> VecEnvStepReturn:
-        """Step all episodes."""
-        observations, rewards, ended, infos = self._advance(self._actions)
-        if ended:
-            for info, observation in zip(infos, observations, strict=True):
-                info.update({"terminal_observation": observation, "TimeLimit.truncated": False})
-            observations = self._begin(None)
-        return observations, rewards.astype(np.float32), np.full(self.num_envs, ended), infos
-
-
 class _RelayCopy(_Copy):
     """Has what a single environment has."""
 
@@ -159,7 +124,7 @@ def _split(info: dict[str, Array]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-class FluidRelayVecEnv(_CopiesVecEnv):
+class FluidRelayVecEnv(BatchVecEnv):
     """Copies of an environment, stepped by one compiled call on one core, for any SB3 algorithm.
 
     It behaves as SB3's `DummyVecEnv` over single environments would. `get_attr` and `env_method` reach
@@ -167,7 +132,8 @@ class FluidRelayVecEnv(_CopiesVecEnv):
 
     Args:
         num_envs: The number of copies.
-        scenario: The scenario, its name or its file.
+        scenario: The scenario, its name or its file. If none is given, it is the environment's own:
+            "default", or "moving" for tracking.
         env_id: "FluidRelay-v0", "FluidRelay-v1" or "FluidRelayTracking-v0".
         **options: That environment's.
     """
@@ -175,13 +141,14 @@ class FluidRelayVecEnv(_CopiesVecEnv):
     def __init__(
         self,
         num_envs: int,
-        scenario: ScenarioLike = "default",
+        scenario: ScenarioLike = _NO_SCENARIO,
         *,
         env_id: str = "FluidRelay-v0",
         **options: Any,
     ) -> None:
-        batch: Any = gymnasium.make_vec(env_id, num_envs, scenario=scenario, **options)
-        self.batch = batch
+        if not isinstance(scenario, Unset):
+            options["scenario"] = scenario
+        self.batch: Any = gymnasium.make_vec(env_id, num_envs, **options)
         self.scenario, self.options = self.batch.scenario, self.batch.options
         self.render_mode, self.spec = self.batch.render_mode, self.batch.spec
         super().__init__(self.batch.num_envs, self.batch.layout, _RelayCopy)
@@ -217,7 +184,7 @@ class FluidRelayVecEnv(_CopiesVecEnv):
         """Begin all episodes, with the seed and the options that were last set, if they are still unused."""
         seed, wishes = self._take_seed(), self._next_options
         self.set_options()
-        alike = defaultdict(list)
+        alike = defaultdict(list)  # copies that were given the same kinds of options reset together
         for row, wish in enumerate(wishes):
             alike[frozenset(wish)].append(row)
         if len(alike) > 1:  # a first reset must begin every copy

@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from stable_baselines3 import SAC
 
-from agents.learning.models import Model, get_weights, set_weights
+from agents.learning.models import Model
+from agents.networks.acting import get_weights, set_weights
 from agents.tensor_files import under_prefix, with_prefix
 from farenv.model.arrays import Array
 
@@ -15,11 +16,9 @@ _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "do
 
 
 def _optimisers(model: Model) -> list[torch.optim.Optimizer]:
-    return (
-        [model.actor.optimizer, model.critic.optimizer]
-        if isinstance(model, SAC)
-        else [model.policy.optimizer]
-    )
+    if isinstance(model, SAC):
+        return [model.actor.optimizer, model.critic.optimizer]
+    return [model.policy.optimizer]
 
 
 def capture(model: Model) -> dict[str, Array]:

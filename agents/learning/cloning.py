@@ -1,33 +1,17 @@
 """Behaviour cloning: fit the actor to a teacher's moves and the critic to their returns."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from stable_baselines3 import SAC
 from torch import Tensor
 from tqdm import trange
 
 from agents.learning.models import Model
+from agents.tasks.teachers import Demonstrations
 from farenv.model.arrays import Array
 
 BATCH = 256
 LEARNING_RATES = {"structured": 8e-3, "mlp": 1e-3}
-
-
-class Demonstrations(NamedTuple):
-    """Arrays [step, episode, ...]: the teacher's `advice`, and the noisy `actions` that were taken."""
-
-    observations: Array  # one step more than the others
-    advice: Array
-    actions: Array
-    rewards: Array
-
-
-def join_demonstrations(parts: list[Demonstrations]) -> Demonstrations:
-    """The episodes of all parts."""
-    return Demonstrations(*(np.concatenate(columns, axis=1) for columns in zip(*parts, strict=True)))
 
 
 def discounted_returns(rewards: Array, gamma: float) -> Array:
@@ -52,29 +36,29 @@ def _predictions(model: Model, observations: Tensor, actions: Tensor) -> tuple[T
 def clone(
     model: Model,
     shown: Demonstrations,
-    scales: ArrayLike,
-    log_noise: ArrayLike,
+    scales: Array,
+    log_noise: Array,
     updates: int,
-    explored: int | None = None,
+    explored: int,
 ) -> None:
     """Fit the actor to the advice, and the critic to the returns.
 
     Args:
         model: The pupil.
         shown: T steps of D episodes.
-        scales: What each error counts against, [T, D]: late moves are tiny but decide the result.
+        scales: What each error is divided by, [T, D].
         log_noise: The log standard deviation with which the clone will explore, [T].
         updates: Gradient steps at most; few demonstrations get fewer.
-        explored: How many leading entries of an action get that noise; by default all.
+        explored: How many leading entries of an action get that noise.
     """
     steps, episodes = shown.rewards.shape
-    per_sample = (np.asarray(scales), np.reshape(log_noise, (-1, 1)))
     columns = (
         shown.observations[:-1],
         shown.advice,
         shown.actions,
         discounted_returns(shown.rewards, model.gamma)[..., None],
-        *(np.broadcast_to(each, shown.rewards.shape)[..., None].copy() for each in per_sample),
+        scales[..., None],
+        np.tile(log_noise[:, None, None], (1, episodes, 1)),
     )
     data = [torch.as_tensor(each, dtype=torch.float32, device=model.device).flatten(0, 1) for each in columns]
     updates = min(updates, steps * episodes // 2 + 1)
@@ -92,7 +76,7 @@ def clone(
         optimiser.step()
 
 
-def finish(model: Model, shown: Demonstrations) -> None:
+def prepare_sac(model: Model, shown: Demonstrations) -> None:
     """After cloning, give SAC its target critic, and the demonstrations as its replay buffer."""
     if not isinstance(model, SAC):
         return

@@ -6,7 +6,6 @@ only by what is reported. Perturbations come in opposite pairs on shared draws, 
 the covariance of the layer's inputs.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,18 @@ import torch
 from scipy.stats import rankdata
 from torch import Tensor
 
+from agents.networks.architectures import ARCHITECTURES
 from agents.networks.branches import Head
 from agents.networks.structured import StructuredPPOPolicy
+from agents.tasks.task import Task
 from farenv.model.arrays import Array
+from farenv.model.draws import Draws
+from farenv.model.scenario import Scenario
 
 POPULATION = 512
 RATE = 1.2
 SHARING = 8  # episodes on each draw
+_MEASURED = 16  # episodes whose inputs go into a layer's covariance
 
 
 class _Layer:
@@ -31,15 +35,13 @@ class _Layer:
 
     def __init__(self, head: Head, spread: float) -> None:
         self.head, self.spread = head, spread
-        self._covariance: Tensor | None = None
+        self.covariance: Tensor | None = None
         self._offsets: Tensor | None = None
         self._seen: list[Tensor] = []
 
     def perturb(self) -> None:
         """Draw new perturbations, one for each episode."""
-        if self._covariance is None:
-            return
-        values, vectors = torch.linalg.eigh(self._covariance)
+        values, vectors = torch.linalg.eigh(self.covariance)
         whitener = self.spread * (vectors / ((values + 1e-3 * values.mean()) * len(values)).sqrt()).T
         half = torch.randn(POPULATION // 2, self.head.out_features, len(values), device=values.device)
         self._offsets = torch.stack([half, -half], dim=1).flatten(0, 1) @ whitener
@@ -47,20 +49,24 @@ class _Layer:
     def __call__(self, inputs: Tensor) -> Tensor | float:
         """What the perturbations add to the outputs, for inputs [width, T, B]."""
         inputs = torch.cat([inputs, torch.ones_like(inputs[:1])])
-        self._seen.append(inputs[..., ::32].flatten(1))
+        self._seen.append(inputs[..., :: max(inputs.shape[-1] // _MEASURED, 1)].flatten(1))
         if self._offsets is None:
             return 0.0
         return (self._offsets @ inputs.permute(2, 0, 1).contiguous()).permute(1, 2, 0)
 
     def update(self, advantages: Tensor, rate: float) -> None:
         """Move the weights towards the perturbations that did well."""
-        if self._offsets is not None:
-            step = rate * (advantages[:, None, None] * self._offsets).mean(dim=0)
-            self.head.weight.add_(step[:, :-1])
-            self.head.bias.add_(step[:, -1])
+        assert self._offsets is not None
+        step = rate * (advantages[:, None, None] * self._offsets).mean(dim=0)
+        self.head.weight.add_(step[:, :-1])
+        self.head.bias.add_(step[:, -1])
+        self._offsets = None
+
+    def measure(self) -> None:
+        """Take the inputs of the last episodes into the covariance."""
         seen, self._seen = torch.cat(self._seen, dim=1), []
         covariance = seen @ seen.T / seen.shape[1]
-        self._covariance = covariance if self._covariance is None else self._covariance.lerp(covariance, 0.05)
+        self.covariance = covariance if self.covariance is None else self.covariance.lerp(covariance, 0.05)
 
 
 def standard_ranks(merits: Array) -> Array:
@@ -70,33 +76,39 @@ def standard_ranks(merits: Array) -> Array:
 
 
 class Evolution:
-    """Evolves a policy in place. `merit` ranks finished episodes, as `Task.merit` does."""
+    """Evolves a policy in place, in the environment of `task` with these options."""
 
-    def __init__(self, policy: StructuredPPOPolicy, merit: Callable[[Any], Array]) -> None:
-        self._policy, self._merit = policy, merit
+    def __init__(self, policy: StructuredPPOPolicy, task: Task, options: Any) -> None:
+        self._policy, self._task, self._options = policy, task, options
         self._layers: dict[Head, _Layer] = {}
 
     @torch.no_grad()
-    def generation(self, episodes: Any, observations: Array, rate: float) -> None:
-        """Play `POPULATION` begun episodes and update; at first, a layer only measures its inputs."""
-        network, device = self._policy.network, self._policy.device
-        tokeniser = self._policy.architecture.tokeniser(episodes.layout).to(device)
+    def generation(self, scenario: Scenario, draws: Draws, rate: float) -> None:
+        """Play `SHARING` episodes on each of `POPULATION / SHARING` draws, and update the weights."""
+        task, device = self._task, self._policy.device
+        episodes, observations = task.begin(scenario, self._options, draws, np.arange(POPULATION) // SHARING)
+        tokeniser = ARCHITECTURES[self._policy.architecture].tokeniser(episodes.layout).to(device)
+        heads = self._policy.network.evolved(tokeniser(torch.as_tensor(observations, device=device)))
+        layers = [self._layers.setdefault(head, _Layer(head, spread)) for head, spread in heads]
+        if any(layer.covariance is None for layer in layers):  # a few unperturbed episodes give the first one
+            self._play(layers, tokeniser, *task.begin(scenario, self._options, draws, np.arange(_MEASURED)))
+        for layer in layers:
+            layer.perturb()
+        self._play(layers, tokeniser, episodes, observations)
+        ranks = torch.as_tensor(standard_ranks(task.merit(episodes)), dtype=torch.float32, device=device)
+        for layer in layers:
+            layer.update(ranks, rate)
 
-        def tokens() -> Any:
-            return tokeniser(torch.as_tensor(observations, device=device))
-
-        layers = [
-            self._layers.setdefault(head, _Layer(head, spread)) for head, spread in network.evolved(tokens())
-        ]
+    def _play(self, layers: list[_Layer], tokeniser: Any, episodes: Any, observations: Array) -> None:
+        """Finish the episodes with the layers' perturbations, and measure the layers' inputs."""
+        for layer in layers:
+            layer.head.disturbance = layer
         try:
-            for layer in layers:
-                layer.perturb()
-                layer.head.disturbance = layer
             while episodes.steps_left:
-                observations, _ = episodes.step(network.gaussian(tokens())[0].cpu().numpy())
+                tokens = tokeniser(torch.as_tensor(observations, device=self._policy.device))
+                observations, _ = episodes.step(self._policy.network.gaussian(tokens)[0].cpu().numpy())
         finally:
             for layer in layers:
                 layer.head.disturbance = None
-        ranks = torch.as_tensor(standard_ranks(self._merit(episodes)), dtype=torch.float32, device=device)
         for layer in layers:
-            layer.update(ranks, rate)
+            layer.measure()

@@ -1,52 +1,33 @@
-"""The environment as training sees it: scaled rewards, and optionally many scenarios at once."""
+"""Any task's environment as training sees it: scaled rewards, and optionally many scenarios at once."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from agents.learning.mix import TrainingScenarios
 from agents.networks.tokens import ABSENT
-from agents.tasks.task import DrawSource
-from agents.vec_env import LockstepVecEnv
-from farenv.env.episodes import Episodes
-from farenv.env.layout import Layout
-from farenv.env.options import EnvOptions
+from agents.tasks.task import Task
+from agents.vec_env import BatchVecEnv
 from farenv.kernel.stepping.observing import VARIABLE_FEATURES
 from farenv.model.arrays import Array
+from farenv.model.designs import Designs
+from farenv.model.draws import Draws, draw_from
 from farenv.model.scenario import Scenario
 
-INFEASIBLE_COST = 1.0
-_RELATIVE_SCALE = 6.0  # brings the usual doubling of EE to a return of about 3
+# (scenario, generator, count) -> training draws, and the designs to begin at (None: the usual start).
+DrawSource = Callable[[Scenario, np.random.Generator, int], tuple[Draws, Designs | None]]
+_MIXED_AT_ONCE = 8  # scenarios in one rollout
 
 
-class TrainingRewards:
-    """The rewards of episodes that have just begun, on a scale on which all scenarios look alike.
-
-    In `FluidRelay-v0` that is nat/s/Hz for each stream. In `FluidRelay-v1`, whose scenarios span many
-    decades of EE, it is the change in asinh(score / first EE): nearly the logarithm, but of either sign.
-    """
-
-    def __init__(self, episodes: Episodes) -> None:
-        info, scenario = episodes.info(), episodes.scenario
-        self._episodes, self._score_mbit_per_j = episodes, info["score_mbit_per_j"]
-        self._first_ee_mbit_per_j = np.maximum(info["ee_mbit_per_j"], 1e-100)
-        self._stream_mbit_per_j = scenario.mbit_per_j_per_nat * min(scenario.sizes)
-
-    def _worth(self) -> Array:
-        if self._episodes.options.version == 0:
-            return np.asarray(self._score_mbit_per_j / self._stream_mbit_per_j)
-        return np.asarray(_RELATIVE_SCALE * np.arcsinh(self._score_mbit_per_j / self._first_ee_mbit_per_j))
-
-    def __call__(self, rewards_mbit_per_j: Array) -> Array:
-        """A step's scaled rewards; the last one also pays for an episode that never met the rate floors."""
-        before = self._worth()
-        self._score_mbit_per_j = self._score_mbit_per_j + rewards_mbit_per_j
-        rewards, episodes = self._worth() - before, self._episodes
-        return rewards - INFEASIBLE_COST * ~episodes.ever_feasible() if episodes.steps_left == 0 else rewards
+def fresh_draws(scenario: Scenario, rng: np.random.Generator, count: int) -> tuple[Draws, None]:
+    """The `DrawSource` that samples new draws."""
+    return draw_from(scenario, [rng] * count), None
 
 
-def embedding(small: Layout, large: Layout) -> tuple[Array, Array]:
-    """Where the entries of a `small` observation and action lie in `large` ones."""
+def embedding(small: Any, large: Any) -> tuple[Array, Array]:
+    """Where the entries of a `small` layout's observation and action lie in those of a `large` one."""
 
     def leading(parts: dict[str, slice], within: dict[str, slice]) -> dict[str, Array]:
         return {name: within[name].start + np.arange(part.stop - part.start) for name, part in parts.items()}
@@ -54,66 +35,103 @@ def embedding(small: Layout, large: Layout) -> tuple[Array, Array]:
     actions = np.concatenate(list(leading(small.action, large.action).values()))
     observations = leading(small.observation, large.observation)
     for name in observations.keys() & set(VARIABLE_FEATURES):
-        observations[name] = large.observation[name].start + actions[: small.num_variables]
+        observations[name] = large.observation[name].start + actions[: small.action["power_w"].stop]
     return np.concatenate(list(observations.values())), actions
 
 
-class TrainingVecEnv(LockstepVecEnv):
-    """Episodes with scaled rewards, in groups that each get a scenario from `vary` at every reset.
+def widened(values: Array, places: Array, length: int, fill: float) -> Array:
+    """`values` at these `places` of a last axis of this `length`, and `fill` elsewhere."""
+    if len(places) == length:
+        return values
+    result = np.full((*values.shape[:-1], length), fill, np.float32)
+    result[..., places] = values
+    return result
 
-    Args:
-        num_envs: The number of copies.
-        largest: A scenario whose layout all share; smaller ones' observations are padded with ABSENT.
-        options: The environment's.
-        source: Gives the draws, and any starting designs.
-        vary: From a generator to a scenario no larger than `largest`.
-        groups: The number of groups.
+
+class _Batch(NamedTuple):
+    """The episodes of one scenario, and where their entries lie in the shared layout."""
+
+    episodes: Any
+    scale_rewards: Callable[[Array], Array]
+    observed: Array
+    acted: Array
+
+
+class TrainingVecEnv(BatchVecEnv):
+    """Episodes that all end together. They form batches, each of which gets a scenario at every reset.
+
+    All have the layout of the largest scenario; smaller ones' observations are padded with ABSENT.
+    Where the task lets copies share a draw, each is rewarded for what it earns beyond the others on it.
+    What they earn does not depend on its actions, so this removes luck and leaves the best policy as it is.
+
+    Attributes:
+        comparable_rows: Groups of copies within which PPO scales its advantages: those of one draw if
+            they share it, and else of one scenario. Otherwise a few groups would drown the others.
+        rewards_mbit_per_j: The environment's own rewards of the last step.
     """
 
     def __init__(
         self,
         num_envs: int,
-        largest: Scenario,
-        options: EnvOptions,
-        source: DrawSource,
-        vary: Callable[[np.random.Generator], Scenario],
-        groups: int = 1,
+        task: Task,
+        scenarios: TrainingScenarios,
+        options: Any,
+        source: DrawSource = fresh_draws,
     ) -> None:
-        super().__init__(num_envs, Layout(largest, options))
-        self.options, self._source, self._vary = options, source, vary
-        self.rows = np.array_split(np.arange(num_envs), min(groups, num_envs))
+        super().__init__(num_envs, task.layout(scenarios.largest(), options))
+        self.task, self.scenarios, self.options, self._source = task, scenarios, options, source
+        self.horizon = task.horizon(scenarios.base, options)
+        self.rewards_mbit_per_j = np.zeros(num_envs)
         self._rng = np.random.default_rng()
-        self._gains_mbit_per_j: list[Array] = []
+        self._rows = np.array_split(
+            np.arange(num_envs), min(_MIXED_AT_ONCE if scenarios.mixed else 1, num_envs)
+        )
+        self._draw_of = [
+            np.arange(len(rows)) % max(len(rows) // task.copies_a_draw, 1) for rows in self._rows
+        ]
+        self.comparable_rows = self._rows
+        if task.copies_a_draw > 1:
+            batches = zip(self._rows, self._draw_of, strict=True)
+            self.comparable_rows = [rows[of == draw] for rows, of in batches for draw in np.unique(of)]
 
-    def _begin(self, seed: int | None) -> Array:
-        if seed is not None:
+    def reset(self) -> Array:
+        """Begin all episodes, with the seed of the last `seed()` call if it is still unused."""
+        if (seed := self._take_seed()) is not None:
             self._rng = np.random.default_rng(seed)
-        self._groups = [Episodes(self._vary(self._rng), self.options, len(rows)) for rows in self.rows]
-        self._places = [embedding(group.layout, self.layout) for group in self._groups]
-        parts = [group.begin(*self._source(group.scenario, self._rng, group.count)) for group in self._groups]
-        self._rewards = [TrainingRewards(group) for group in self._groups]
-        return self._gather(parts)
+        return self._begin()
 
-    def shown_rewards(self, rewards: Array) -> Array:
-        """The environment's own rewards of the last step, in Mbit/J."""
-        return np.concatenate(self._gains_mbit_per_j)
-
-    def _gather(self, parts: list[Array]) -> Array:
-        if parts[0].shape == (self.num_envs, self.layout.observation_size):
-            return parts[0]
-        observations = np.full((self.num_envs, self.layout.observation_size), ABSENT, np.float32)
-        for rows, (columns, _), part in zip(self.rows, self._places, parts, strict=True):
-            observations[rows[0] : rows[-1] + 1, columns] = part
-        return observations
-
-    def _advance(self, actions: Array) -> tuple[Array, Array, bool, list[dict[str, Any]]]:
-        parts, rewards, self._gains_mbit_per_j = [], [], []
-        for group, rows, (_, columns), scaled in zip(
-            self._groups, self.rows, self._places, self._rewards, strict=True
-        ):
-            observations, gains = group.step(actions[rows[0] : rows[-1] + 1, columns])
+    def _begin(self) -> Array:
+        scenarios = [self.scenarios.sample(self._rng) for _ in self._rows]
+        self._batches, parts = [], []
+        for scenario, draw_of in zip(scenarios, self._draw_of, strict=True):
+            draws, start = self._source(scenario, self._rng, int(draw_of.max()) + 1)
+            episodes, observations = self.task.begin(scenario, self.options, draws, draw_of, start)
+            places = embedding(episodes.layout, self.layout)
+            self._batches.append(_Batch(episodes, self.task.reward_scaler(episodes), *places))
             parts.append(observations)
-            rewards.append(scaled(gains))
-            self._gains_mbit_per_j.append(gains)
+        return self._joined(parts)
+
+    def _joined(self, parts: list[Array]) -> Array:
+        pairs, length = zip(parts, self._batches, strict=True), self.layout.observation_size
+        return np.concatenate([widened(part, batch.observed, length, ABSENT) for part, batch in pairs])
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Step all episodes, and after their last step begin new ones."""
+        parts, rewards = [], np.zeros(self.num_envs, np.float32)
+        for batch, rows, draw_of in zip(self._batches, self._rows, self._draw_of, strict=True):
+            seen, earned = batch.episodes.step(self._actions[rows][:, batch.acted])
+            parts.append(seen)
+            self.rewards_mbit_per_j[rows] = earned
+            rewards[rows] = batch.scale_rewards(earned - _mean_of_others(earned, draw_of))
+        observations, ended = self._joined(parts), self._batches[0].episodes.steps_left == 0
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        return self._gather(parts), np.concatenate(rewards), self._groups[0].steps_left == 0, infos
+        if ended:
+            infos = [{"terminal_observation": last, "TimeLimit.truncated": False} for last in observations]
+            observations = self._begin()
+        return observations, rewards, np.full(self.num_envs, ended), infos
+
+
+def _mean_of_others(values: Array, draw_of: Array) -> Array:
+    """For each copy, the mean value of the other copies on its draw, or 0 if it is alone."""
+    others = np.bincount(draw_of)[draw_of] - 1
+    return np.asarray((np.bincount(draw_of, values)[draw_of] - values) / np.maximum(others, 1))

@@ -1,101 +1,118 @@
-"""Pre-training on the standing channel, in rounds of demonstrations and cloning (DAgger)."""
+"""Pre-training in rounds: a teacher's demonstrations are recorded, and the policy is fitted to them."""
 
-from collections.abc import Callable
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
 
-from agents.learning.cloning import Demonstrations, clone, finish, join_demonstrations
-from agents.tasks.teachers import Request, demonstrate
-from agents.learning.models import Model, Network
-from agents.learning.training_env import TrainingVecEnv, embedding
+from agents.learning.cloning import clone, prepare_sac
+from agents.learning.models import Model
+from agents.learning.training_env import DrawSource, TrainingVecEnv, embedding, widened
+from agents.networks.acting import Network
 from agents.networks.tokens import ABSENT
-from agents.tasks.task import DrawSource
-from farenv.env.layout import Layout
-from farenv.env.options import EnvOptions
+from agents.tasks.table import task_of
+from agents.tasks.teachers import Demonstrations, Teacher
+from agents.tensor_files import read_tensors, write_tensors
+from farenv.cache import cache_folder, code_digest, content_key
+from farenv.errors import InputError
 from farenv.model.arrays import Array
+from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 
-EXPLORATION = (0.12, 0.006)  # the clone's noise at the first and last step
+_EPISODES_A_MIXED_SCENARIO = 16
+_LEAST_ERROR_SCALE = 0.01  # as a share of the largest move
 
 
-class CloningPlan(NamedTuple):
-    """How a teacher is cloned."""
+class Lesson(NamedTuple):
+    """Which teacher advises, on which draws, and who plays (None: the teacher)."""
 
     teacher: str
-    episodes: int
-    rounds: int
-    updates: int  # in a round
-    episodes_a_scenario: int
-    least_scale: float  # of the errors, as a share of the largest move
+    scenario: Scenario
+    options: Any
+    draws: Draws
+    pupil: Network | None = None
+
+    def pieces(self) -> list["Lesson"]:
+        """The lesson in portions that are worth a worker's while."""
+        size = task_of(self.options).teachers[self.teacher].episodes_a_job
+        return [self._replace(draws=self.draws[at : at + size]) for at in range(0, len(self.draws), size)]
+
+    def record(self) -> Demonstrations:
+        """An episode on each draw."""
+        task = task_of(self.options)
+        pupil = self.pupil.actor(task.layout(self.scenario, self.options)) if self.pupil else None
+        return task.teachers[self.teacher].record(self.scenario, self.options, self.draws, pupil)
 
 
-def cloning_plan(teacher: str, episodes: int, mixed: bool) -> CloningPlan:
-    """The tuned plan for one scenario, or for a mix."""
-    plan = CloningPlan(
-        teacher,
-        episodes,
-        rounds=min(4, episodes),
-        updates=750,
-        episodes_a_scenario=episodes,
-        least_scale=0.01,
-    )
-    if mixed:
-        plan = plan._replace(updates=1500, episodes_a_scenario=16)
-    # The control sees only what the clone sees, so one round copies it.
-    return plan._replace(rounds=1, updates=2 * plan.updates) if teacher == "gradient" else plan
+def _cached(lesson: Lesson) -> Demonstrations:
+    contents = lesson.draws.fingerprint(), lesson.pupil and lesson.pupil.fingerprint()
+    code = code_digest("farenv", "classical", "agents")
+    key = content_key(lesson.teacher, lesson.scenario, lesson.options, contents, code)
+    path = cache_folder() / "demonstrations" / f"{key}.safetensors"
+    with suppress(InputError):
+        return Demonstrations(**read_tensors(path, "demonstrations")[1])
+    made = lesson.record()
+    with suppress(OSError, InputError):  # a cache that cannot be written only costs time
+        write_tensors(path, "demonstrations", {}, made._asdict())
+    return made
 
 
-def _widened(shown: Demonstrations, layout: Layout, within: Layout) -> Demonstrations:
+def demonstrate(lessons: Sequence[Lesson], jobs: int) -> list[Demonstrations]:
+    """For each lesson, an episode on each of its draws, made on `jobs` cores and cached."""
+    pieces = [lesson.pieces() for lesson in lessons]
+    count = sum(map(len, pieces))
+    arriving = Parallel(min(jobs, count), return_as="generator")(map(delayed(_cached), chain(*pieces)))
+    made = iter(list(tqdm(arriving, f"{lessons[0].teacher} demonstrations", count, mininterval=1)))
+    return [Demonstrations.join([next(made) for _ in own]) for own in pieces]
+
+
+def _embedded(shown: Demonstrations, layout: Any, within: Any) -> Demonstrations:
     """Demonstrations of `layout` as an environment with the larger layout `within` shows them."""
-
-    def padded(values: Array, places: Array, length: int, fill: float) -> Array:
-        if len(places) == length:
-            return values
-        result = np.full((*values.shape[:-1], length), fill, np.float32)
-        result[..., places] = values
-        return result
-
-    seen, acted = embedding(layout, within)
-    advice, actions = (padded(each, acted, within.action_size, 0) for each in (shown.advice, shown.actions))
-    observations = padded(shown.observations, seen, within.observation_size, ABSENT)
-    return Demonstrations(observations=observations, advice=advice, actions=actions, rewards=shown.rewards)
+    observed, acted = embedding(layout, within)
+    return shown._replace(
+        observations=widened(shown.observations, observed, within.observation_size, ABSENT),
+        advice=widened(shown.advice, acted, within.action_size, 0),
+        actions=widened(shown.actions, acted, within.action_size, 0),
+    )
 
 
-def _move_sizes(shown: Demonstrations, layout: Layout) -> Array:
-    """The typical size of the advice at each step, [step, episode]."""
-    sizes = np.sqrt(np.mean(shown.advice[..., : layout.num_variables] ** 2, axis=(1, 2)))
-    return np.broadcast_to(sizes[:, None], shown.rewards.shape)
+def _error_scales(teacher: Teacher, shown: Demonstrations, layout: Any) -> Array:
+    """What the clone's errors are divided by, [step, episode]."""
+    if teacher.error_scale is not None:
+        return np.full(shown.rewards.shape, teacher.error_scale)
+    typical_moves = np.sqrt(np.mean(shown.advice[..., : layout.action["power_w"].stop] ** 2, axis=(1, 2)))
+    return np.broadcast_to(typical_moves[:, None], shown.rewards.shape) + _LEAST_ERROR_SCALE
 
 
-def warm_start(
-    model: Model,
-    plan: CloningPlan,
-    vary: Callable[[np.random.Generator], Scenario],
-    options: EnvOptions,
-    source: DrawSource,
-    jobs: int,
-) -> None:
-    """Pre-train the model; from round two the clone plays and the teacher advises.
+def warm_start(model: Model, name: str, episodes: int, source: DrawSource, jobs: int) -> None:
+    """Fit the model to `episodes` demonstrations of the named teacher, on draws from `source`.
 
-    Scenarios come from `vary` and draws from `source`, alike for all seeds, which so share the first round.
+    Scenarios and draws are alike for all seeds, which so share the cached first round.
     """
     env, rng = model.get_env(), np.random.default_rng(0)
     assert isinstance(env, TrainingVecEnv)
-    log_noise = np.log(np.geomspace(*EXPLORATION, options.horizon))
-    parts, sizes, pupil = [], [], None
-    for first, end in pairwise(plan.episodes * n // plan.rounds for n in range(plan.rounds + 1)):
-        requests = []
-        for at in range(first, end, plan.episodes_a_scenario):
-            scenario = vary(rng)
-            draws, _ = source(scenario, rng, min(plan.episodes_a_scenario, end - at))
-            requests.append(Request(plan.teacher, scenario, options, draws, pupil))
-        for request, made in zip(requests, demonstrate(requests, jobs), strict=True):
-            layout = Layout(request.scenario, options)
-            parts.append(_widened(made, layout, env.layout))
-            sizes.append(_move_sizes(made, layout) + plan.least_scale)
-        parts = [join_demonstrations(parts)]
-        clone(model, parts[0], np.hstack(sizes), log_noise, plan.updates, env.layout.num_variables)
-        pupil = Network.of(model)
-    finish(model, parts[0])
+    teacher = env.task.teachers[name]
+    rounds, updates, episodes_a_scenario = min(teacher.rounds, episodes), teacher.updates, episodes
+    if env.scenarios.mixed:
+        updates, episodes_a_scenario = 2 * updates, _EPISODES_A_MIXED_SCENARIO
+    log_noise = np.log(np.geomspace(*teacher.exploration, env.horizon))
+    parts, scales, pupil = [], [], None
+    for first, end in pairwise(episodes * done // rounds for done in range(rounds + 1)):
+        lessons = []
+        for at in range(first, end, episodes_a_scenario):
+            scenario = env.scenarios.sample(rng)
+            draws, _ = source(scenario, rng, min(episodes_a_scenario, end - at))
+            lessons.append(Lesson(name, scenario, env.options, draws, pupil))
+        for lesson, made in zip(lessons, demonstrate(lessons, jobs), strict=True):
+            layout = env.task.layout(lesson.scenario, env.options)
+            parts.append(_embedded(made, layout, env.layout))
+            scales.append(_error_scales(teacher, made, layout))
+        shown = Demonstrations.join(parts)
+        parts = [shown]  # frees the pieces
+        clone(model, shown, np.hstack(scales), log_noise, updates, env.layout.action["power_w"].stop)
+        pupil = Network.of(model.policy)
+    prepare_sac(model, shown)

@@ -14,9 +14,10 @@ CONTEXT = 64
 def dense(layer: nn.Linear, values: Tensor) -> Tensor:
     """The layer on the first axis of [inputs, ...]."""
     flat = values.flatten(1)
-    result = (
-        layer.weight @ flat if layer.bias is None else torch.addmm(layer.bias[:, None], layer.weight, flat)
-    )
+    if layer.bias is None:
+        result = layer.weight @ flat
+    else:
+        result = torch.addmm(layer.bias[:, None], layer.weight, flat)
     return result.unflatten(1, values.shape[1:])
 
 
@@ -37,7 +38,7 @@ class Head(nn.Linear):
 class Branch(nn.Module):
     """Two layers on each token of a group, the second informed by the context.
 
-    Where tokens tell how tight the floors are, tight ones have an output layer of their own: they need
+    Where tokens tell how tight the minimum rates are, tight ones have an output layer of their own: they need
     a precision that learning elsewhere would undo.
     """
 
@@ -61,7 +62,8 @@ class Branch(nn.Module):
         shift = self.context(context).T.contiguous()
         hidden = (dense(self.second, hidden) + shift[:, None]).relu_()
         outputs: Tensor = self.head(hidden)
-        if tightness is None or not tightness.any():
+        # A traced network cannot skip the second head, since it must serve every later observation.
+        if tightness is None or not (torch.jit.is_tracing() or tightness.any()):
             return outputs
         return outputs.lerp(self.tight_head(hidden), tightness)
 
@@ -89,27 +91,37 @@ class TokenNetwork(nn.Module):
         return by_point, self.powers.decode(powers, context, tokens.tightness), summary
 
 
-class QualityNetwork(TokenNetwork):
-    """Twin action values: a state value plus, for each action entry, a concave parabola.
+class TwinQualities(nn.Module):
+    """SAC's two action values Q = V + gain_scale · Σ_i a_i (slope_scale · slope_i - bend_i a_i).
 
-    The parabola's slope combines the token's vectors, so action × gradient is there from the start.
+    The slope combines a token's vectors, so that action × gradient is there from the start. This is a
+    base for a network whose outputs for each token are, twice over, the vectors' weights and then the bends.
     """
 
-    def __init__(self, sizes: TokenSizes) -> None:
-        weights, bends = sizes.power_vectors + sizes.combiner_vectors, 1 + bool(sizes.combiner_vectors)
-        super().__init__(sizes, 2 * (sizes.point_vectors + 1), 2 * (weights + bends), values=2)
-        self._weights = weights
+    value: nn.Sequential
+    slope_scale = 1.0
+    gain_scale = 0.1
 
     def qualities(self, tokens: Tokens, actions: Tensor) -> tuple[Tensor, ...]:
         """Two tensors [B, 1]."""
         points, powers, summary = self(tokens)
+        bend_count = 1 if tokens.combiner_vectors is None else 2
         results = []
         for by_point, by_power, value in zip(
             points.chunk(2), powers.chunk(2), self.value(summary).chunk(2, dim=1), strict=True
         ):
-            weights, bends = by_power.tensor_split([self._weights])
-            slope = tokens.combine(by_point[:-1], weights)
+            weights, bends = by_power.tensor_split([-bend_count])
+            slope = self.slope_scale * tokens.combine(by_point[:-1], weights)
             bend = tokens.spread(by_point[-1] * tokens.points.present, *(bends * tokens.powers.present))
             gains = actions * (slope - nn.functional.softplus(bend) * actions)
-            results.append(value + 0.1 * gains.sum(dim=1, keepdim=True))
+            results.append(value + self.gain_scale * gains.sum(dim=1, keepdim=True))
         return tuple(results)
+
+
+class QualityNetwork(TokenNetwork, TwinQualities):
+    """SAC's critic for standing users."""
+
+    def __init__(self, sizes: TokenSizes) -> None:
+        bend_count = 2 if sizes.combiner_vectors else 1
+        power_outputs = sizes.power_vectors + sizes.combiner_vectors + bend_count
+        super().__init__(sizes, 2 * (sizes.point_vectors + 1), 2 * power_outputs, values=2)

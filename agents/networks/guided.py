@@ -6,10 +6,17 @@ from agents.networks.momentum import (
     EXTRA_POWER_FEATURES,
     EXTRA_POWER_VECTORS,
     MOVES,
-    momentum_architecture,
     power_tokens,
 )
-from agents.networks.tokens import POINT_KINDS, Columns, Tokeniser, Tokens, TokenSizes, lengths_and_cosines
+from agents.networks.tokens import (
+    POINT_KINDS,
+    Columns,
+    Tokeniser,
+    Tokens,
+    TokenSizes,
+    lengths_and_cosines,
+    take,
+)
 from farenv.kernel.stepping.observing import EPISODE_FEATURES, GRADIENT_UNIT
 
 _VECTORS = (
@@ -31,8 +38,8 @@ _ANGLES = [
     (_LAST, _MEAN_MOVE),
 ]
 _LAST_REWARD = EPISODE_FEATURES.index("last_reward")
-_SIZES = TokenSizes(
-    point_features=_GRADIENT + 2 + len(_ANGLES) + POINT_KINDS + 5,
+SIZES = TokenSizes(
+    point_features=_GRADIENT + 2 + len(_ANGLES) + len(POINT_KINDS) + 5,
     point_vectors=len(_VECTORS) + 1,
     power_features=_POSITION + EXTRA_POWER_FEATURES,
     power_vectors=_POSITION + EXTRA_POWER_VECTORS,
@@ -50,21 +57,22 @@ class GuidedTokeniser(Tokeniser):
     def tokens(self, seen: Columns) -> Tokens:
         vectors, by_power = seen.vectors(_VECTORS)
         squares, cosines = lengths_and_cosines(vectors, _ANGLES)
-        squashed, count = squares[_GRADIENT].sqrt(), seen.points_present.sum(dim=0)
+        count = seen.points_present.sum(dim=0)
+        # The observation shows a gradient's length as asinh(length) / 4, which is undone here.
+        squashed = squares[_GRADIENT].sqrt()
         slopes = GRADIENT_UNIT * (4 * squashed).sinh() * seen.points_present
         typical = (slopes.square().sum(dim=0) / count).sqrt()
         shares = slopes / typical
+        # Of the whole gradient: its length, and its cosines with the previous gradient and the last move.
         turns = (cosines[:2] * shares.square()).sum(dim=1) / count
         whole = torch.cat([0.5 * typical.log()[None] - 0.3, turns])
         own = [0.25 * squares[:_GRADIENT].log() + 1, torch.stack([2 * squashed - 1, shares]), cosines]
         powers, power_vectors = power_tokens(seen, by_power[:_POSITION])
+        unit_gradient = vectors[_GRADIENT] * (shares / squashed)[:, None]
         return Tokens(
-            points=self.points(seen, own, torch.cat([seen.episode[[0, _LAST_REWARD]], whole])),
+            points=self.points(seen, own, torch.cat([take(seen.episode, [0, _LAST_REWARD]), whole])),
             powers=powers,
             episode=torch.cat([seen.episode, whole]),
-            point_vectors=torch.cat([vectors, (vectors[_GRADIENT] * (shares / squashed)[:, None])[None]]),
+            point_vectors=torch.cat([vectors, unit_gradient[None]]),
             power_vectors=power_vectors,
         )
-
-
-GUIDED = momentum_architecture(GuidedTokeniser, _SIZES)

@@ -1,12 +1,9 @@
 """The structured network for the `guided` observation of `FluidRelay-v0`."""
 
-from functools import partial
-
 import torch
 from torch import Tensor
 
-from agents.networks.architecture import Architecture
-from agents.networks.branches import Head, QualityNetwork, TokenNetwork
+from agents.networks.branches import Head, TokenNetwork
 from agents.networks.tokens import (
     POINT_KINDS,
     Columns,
@@ -31,8 +28,8 @@ _ANGLES = [
     (observing.RELATIVE, observing.CROWDING),
 ]
 _POWER_VECTORS = len(VARIABLE_FEATURES) + 8
-_SIZES = TokenSizes(
-    point_features=len(VARIABLE_FEATURES) - 1 + len(_ANGLES) + POINT_KINDS + 2,
+SIZES = TokenSizes(
+    point_features=len(VARIABLE_FEATURES) - 1 + len(_ANGLES) + len(POINT_KINDS) + 2,
     point_vectors=len(VARIABLE_FEATURES),
     power_features=_POWER_VECTORS + len(USER_FEATURES) + 6,
     power_vectors=_POWER_VECTORS,
@@ -40,7 +37,7 @@ _SIZES = TokenSizes(
     combiner_vectors=2,
     has_tightness=True,
 )
-_POWER_WEIGHTS = _SIZES.power_vectors + _SIZES.combiner_vectors
+_POWER_WEIGHTS = SIZES.power_vectors + SIZES.combiner_vectors
 # Past moves, and the last six vectors of a power, are already of the size that a step needs.
 _SIZED_VECTORS = [observing.LAST_MOVE, observing.MEAN_MOVE, *range(_POWER_VECTORS - 6, _POWER_VECTORS)]
 _ANNEALING = 2.5  # untrained, the step size falls by e to this power over an episode
@@ -49,35 +46,34 @@ _START_COMBINER_LOG_STD = -3.5
 
 
 class GuidedV0Tokeniser(Tokeniser):
-    """Gradients, past moves, the floor features and the combiners as tokens."""
+    """Gradients, past moves, the features of the minimum rates and the combiners as tokens."""
 
     def tokens(self, seen: Columns) -> Tokens:
-        point_vectors, levels = seen.vectors(VARIABLE_FEATURES)
-        at_floor, load, *floor_moves = seen.stack(FLOOR_FEATURES)
-        tightness = (load.amax(dim=0) / 0.9).clip(
-            max=1.0
-        ) ** 4  # floors become delicate as their load nears 1
+        point_vectors, by_power = seen.vectors(VARIABLE_FEATURES)
+        at_minimum, load, *rate_moves = seen.stack(FLOOR_FEATURES)
+        # Minimum rates become delicate as the share of the streams that they need nears 1.
+        tightness = (load.amax(dim=0) / 0.9).clip(max=1.0) ** 4
         shared = torch.stack([seen.episode[0], tightness])
         squares, cosines = lengths_and_cosines(point_vectors, _ANGLES)
 
         # A power has an up and a down, so it may also move by constants and by its rate margin.
-        there = seen.powers_present
+        present = seen.powers_present
         rate, margin, snr = seen.stack(USER_FEATURES)
-        near = there * (4 - 5 * margin).clamp(0, 1)  # 1 up to a rate of 1.3 floors, 0 from 1.85
-        by_floor = [there, margin, 0.1 * near, near * margin, 0.2 * at_floor, *floor_moves]
-        power_vectors = torch.cat([levels, torch.stack(by_floor)])
-        extra = [rate, snr, (4 * margin).tanh(), *shared[:, None].expand(-1, len(rate), -1), at_floor]
-        extra += map(seen.deviation, (rate, snr, 4 * levels[observing.POSITION]))
+        near = present * (4 - 5 * margin).clamp(0, 1)  # 1 up to a rate of 1.3 times the minimum, 0 from 1.85
+        by_rate = [present, margin, 0.1 * near, near * margin, 0.2 * at_minimum, *rate_moves]
+        power_vectors = torch.cat([by_power, torch.stack(by_rate)])
+        extra = [rate, snr, (4 * margin).tanh(), *shared[:, None].expand(-1, len(rate), -1), at_minimum]
+        extra += map(seen.deviation, (rate, snr, 4 * by_power[observing.POSITION]))
 
         values, slopes = seen["combiners"], seen["combiner_gradient"]
         combiners = torch.stack([values, slopes if len(slopes) else 0 * values])
         return Tokens(
             points=self.points(seen, [0.25 * squares[1:].log() + 1, cosines], shared),
-            powers=Group(torch.cat([power_vectors, torch.stack(extra)]) * there, there),
+            powers=Group(torch.cat([power_vectors, torch.stack(extra)]) * present, present),
             episode=seen.episode,
             point_vectors=point_vectors,
             power_vectors=power_vectors,
-            combiner_vectors=combiners.unflatten(1, (len(there), len(values) // len(there))),
+            combiner_vectors=combiners.unflatten(1, (len(present), len(values) // len(present))),
             tightness=tightness,
         )
 
@@ -85,15 +81,15 @@ class GuidedV0Tokeniser(Tokeniser):
 class GuidedV0Actor(TokenNetwork):
     """A Gaussian over actions, and what its state value is computed from.
 
-    Useful steps shrink a hundredfold over an episode. Each token therefore outputs the logarithm of
+    Useful steps shrink a hundredfold over an episode. Each token presentfore outputs the logarithm of
     a step size, which scales its noise and those of its vectors that carry no size of their own.
-    Under tight floors it scales a point's other vectors too, so that antennas can come to rest.
+    Under tight minimum rates it scales a point's other vectors too, so that antennas can come to rest.
     """
 
     is_sized: Tensor
 
     def __init__(self) -> None:
-        super().__init__(_SIZES, _SIZES.point_vectors + 2, _POWER_WEIGHTS + 3, values=1)
+        super().__init__(SIZES, SIZES.point_vectors + 2, _POWER_WEIGHTS + 3, values=1)
         self.register_buffer(
             "is_sized", torch.zeros(_POWER_WEIGHTS, 1, 1, dtype=torch.bool), persistent=False
         )
@@ -124,6 +120,3 @@ class GuidedV0Actor(TokenNetwork):
         if tokens.tightness.mean() > 0.5:
             return [(self.points.tight_head, 0.1), (self.powers.tight_head, 0.05)]
         return [(self.points.head, 0.15), (self.powers.head, 0.2)]
-
-
-GUIDED_V0 = Architecture(GuidedV0Tokeniser, GuidedV0Actor, partial(QualityNetwork, _SIZES))

@@ -1,13 +1,10 @@
 """The structured actor for `FluidRelay-v1`, and what its observations have in common."""
 
-from functools import partial
-
 import torch
 from torch import Tensor
 
-from agents.networks.architecture import Architecture
-from agents.networks.branches import Head, QualityNetwork, TokenNetwork
-from agents.networks.tokens import Columns, Group, Tokeniser, Tokens, TokenSizes
+from agents.networks.branches import Head, TokenNetwork
+from agents.networks.tokens import Columns, Group, Tokens, TokenSizes
 from farenv.kernel.stepping.observing import POWER_FEATURES, USER_FEATURES
 
 # Every token's first vectors. They are already of the size that a step needs.
@@ -24,15 +21,13 @@ def power_tokens(seen: Columns, observed: Tensor) -> tuple[Group, Tensor]:
 
     A power has an up and a down, so it may also move by a constant, and by its boost.
     """
-    there, (rate, margin, snr), (boost, *levels) = (
-        seen.powers_present,
-        seen.stack(USER_FEATURES),
-        seen.stack(POWER_FEATURES),
-    )
-    vectors = torch.cat([observed, torch.stack([there, boost.clamp(0, 1)])])
-    extra = [rate, snr, margin, (4 * boost).tanh(), *levels, seen.episode[0].expand_as(rate)]
-    extra += map(seen.deviation, (rate, snr))
-    return Group(torch.cat([vectors, torch.stack(extra)]) * there, there), vectors
+    present = seen.powers_present
+    rate, margin, snr = seen.stack(USER_FEATURES)
+    boost, amplitude, share = seen.stack(POWER_FEATURES)
+    vectors = torch.cat([observed, torch.stack([present, boost.clamp(0, 1)])])
+    extra = [rate, snr, margin, (4 * boost).tanh(), amplitude, share, seen.episode[0].expand_as(rate)]
+    extra += [seen.deviation(rate), seen.deviation(snr)]
+    return Group(torch.cat([vectors, torch.stack(extra)]) * present, present), vectors
 
 
 class MomentumActor(TokenNetwork):
@@ -49,17 +44,23 @@ class MomentumActor(TokenNetwork):
     """
 
     def __init__(self, sizes: TokenSizes, own_noise: bool = False) -> None:
-        extra = 1 + own_noise
+        extra = 2 if own_noise else 1
         super().__init__(sizes, sizes.point_vectors + extra, sizes.power_vectors + extra, values=1)
         self._own_noise = own_noise
 
     def _scaled(
         self, outputs: Tensor, group: Group, elapsed: Tensor, inertia: float
     ) -> tuple[Tensor, Tensor]:
-        last, mean, others, sizes = outputs.tensor_split([1, len(MOVES), -1 - self._own_noise])
-        log_size = (sizes[0] * group.present - _ANNEALING * elapsed.square()).clamp(max=2.0)
+        """The weights of the vectors, and the log standard deviation.
+
+        `outputs` holds a weight for the last move, the mean move and each other vector, then the log step
+        size, and last the noise if that has an output.
+        """
+        size_row = -2 if self._own_noise else -1
+        last, mean, others = outputs[:1], outputs[1:2], outputs[2:size_row]
+        log_size = (outputs[size_row] * group.present - _ANNEALING * elapsed.square()).clamp(max=2.0)
         weights = 0.5 * torch.cat([last + 2 * inertia, mean, others * log_size.exp()])
-        noise = sizes[1] * group.present + _OWN_LOG_STD if self._own_noise else _LOG_STD
+        noise = outputs[-1] * group.present + _OWN_LOG_STD if self._own_noise else _LOG_STD
         return weights, log_size + noise
 
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
@@ -74,13 +75,3 @@ class MomentumActor(TokenNetwork):
     def evolved(self, tokens: Tokens) -> list[tuple[Head, float]]:
         """The output layers, each with the spread of its perturbations."""
         return [(self.points.head, 0.22), (self.powers.head, 0.2)]
-
-
-def momentum_architecture(tokeniser: type[Tokeniser], sizes: TokenSizes) -> Architecture:
-    """The actors and SAC's critic for the tokens of this tokeniser."""
-    return Architecture(
-        tokeniser=tokeniser,
-        actor=partial(MomentumActor, sizes),
-        critic=partial(QualityNetwork, sizes),
-        sac_actor=partial(MomentumActor, sizes, own_noise=True),
-    )

@@ -9,6 +9,8 @@ The first is the power that the hop carries, and the others tell how unevenly it
 layer knows nothing of rates, noise, powers or receivers; which way to move is learned from rewards.
 """
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor
 
@@ -16,22 +18,22 @@ from agents.networks.momentum import (
     EXTRA_POWER_FEATURES,
     EXTRA_POWER_VECTORS,
     MOVES,
-    momentum_architecture,
     power_tokens,
 )
 from agents.networks.tokens import POINT_KINDS, Columns, Tokeniser, Tokens, TokenSizes, lengths_and_cosines
-from farenv.env.layout import MOVE_WAVELENGTHS
 from farenv.env.measuring import HOPS, SLOPE_UNIT
 from farenv.kernel.stepping.observing import EPISODE_FEATURES
+from farenv.model.parts import ANTENNA_FIELDS, STEP_WAVELENGTHS
 
 _OBSERVED = (*MOVES, "crowding", "position")
 _ORDERS = 3
 _PULLS = 2 * _ORDERS  # of the hop that an antenna receives, and of the one that it sends
 _VECTORS = len(_OBSERVED) + _PULLS
 _ANGLES = [(0, 1), *((0, len(_OBSERVED) + pull) for pull in range(_PULLS))]
+_MOVE_WAVELENGTHS = {name: move for name, (move, _) in STEP_WAVELENGTHS.items()}
 _SHARED = [EPISODE_FEATURES.index(name) for name in ("time_left", "last_reward")]
-_SIZES = TokenSizes(
-    point_features=_VECTORS + len(_ANGLES) + POINT_KINDS + len(_SHARED) + len(HOPS),
+SIZES = TokenSizes(
+    point_features=_VECTORS + len(_ANGLES) + len(POINT_KINDS) + len(_SHARED) + len(HOPS),
     point_vectors=_VECTORS,
     power_features=len(MOVES) + EXTRA_POWER_FEATURES,
     power_vectors=len(MOVES) + EXTRA_POWER_VECTORS,
@@ -70,20 +72,22 @@ class PathsTokeniser(Tokeniser):
     def tokens(self, seen: Columns) -> Tokens:
         observed, by_power = seen.vectors(_OBSERVED)
         pulls = observed.new_zeros(2, _ORDERS, *observed.shape[1:])
-        rows = {name: slice(span.start // 2, span.stop // 2) for name, span in self.layout.action.items()}
-        unevenness = []
-        for hop, (senders, receivers) in HOPS.items():
-            received, sent, uneven = hop_pulls(seen[hop], rows[receivers].stop - rows[receivers].start)
-            pulls[0, :, rows[receivers]] = received * MOVE_WAVELENGTHS[receivers]
-            pulls[1, :, rows[senders]] = sent * MOVE_WAVELENGTHS[senders]
-            unevenness.append(uneven)
+        unevenness = observed.new_zeros(len(HOPS), observed.shape[-1])  # 0 for a hop that the link lacks
+        arrays = [name for name in ANTENNA_FIELDS if name in self.layout.action]
+        hop_names = [name for name in HOPS if name in self.layout.observation]
+        for number, (hop, (senders, receivers)) in enumerate(zip(hop_names, pairwise(arrays), strict=True)):
+            rows = self.points_of(receivers)
+            received, sent, unevenness[number] = hop_pulls(seen[hop], rows.stop - rows.start)
+            ends = [(0, receivers, received), (1, senders, sent)]
             if hop == "wall_hop":  # a reference point moves its whole array
-                for end, name, own in ((0, "relay_out_origin_m", received), (1, "relay_in_origin_m", sent)):
-                    pulls[end, :, rows[name]] = own.sum(dim=1, keepdim=True) * MOVE_WAVELENGTHS[name]
+                ends.append((0, "relay_out_origin_m", received.sum(dim=1, keepdim=True)))
+                ends.append((1, "relay_in_origin_m", sent.sum(dim=1, keepdim=True)))
+            for end, name, slopes in ends:
+                pulls[end, :, self.points_of(name)] = slopes * _MOVE_WAVELENGTHS[name]
         pulls = pulls.flatten(0, 1)
         vectors = torch.cat([observed, pulls * (1 + pulls.square().sum(dim=2, keepdim=True)).pow(-0.25)])
         squares, cosines = lengths_and_cosines(vectors, _ANGLES)
-        hops = 0.5 * (torch.stack(unevenness).relu() + 0.01).log() + 0.5
+        hops = 0.5 * (unevenness.relu() + 0.01).log() + 0.5
         powers, power_vectors = power_tokens(seen, by_power[: len(MOVES)])
         return Tokens(
             points=self.points(
@@ -94,6 +98,3 @@ class PathsTokeniser(Tokeniser):
             point_vectors=vectors,
             power_vectors=power_vectors,
         )
-
-
-PATHS = momentum_architecture(PathsTokeniser, _SIZES)

@@ -3,37 +3,32 @@
 from typing import Any
 
 from stable_baselines3.common.distributions import Distribution
-from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy, ContinuousCritic
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor
 
-from agents.networks.architecture import Architecture
-from agents.networks.guided import GUIDED
-from agents.networks.guided_v0 import GUIDED_V0
-from agents.networks.paths import PATHS
-
-# By the version of FluidRelay and its observation. Zips that name no architecture have the first.
-ARCHITECTURES = {(0, "guided"): GUIDED_V0, (1, "guided"): GUIDED, (1, "paths"): PATHS}
+from agents.networks.architectures import ARCHITECTURES, Architecture
 
 
-class StructuredPPOPolicy(ActorCriticPolicy):
-    """A Gaussian actor and a state-value critic over the tokens of `layout`."""
+class _Structured(BasePolicy):
+    """Takes the `layout` of the environment and the name of an `architecture`, beside SB3's arguments."""
 
-    def __init__(
-        self, *args: Any, layout: Any, architecture: Architecture = GUIDED_V0, **kwargs: Any
-    ) -> None:
+    def __init__(self, *args: Any, layout: Any, architecture: str, **kwargs: Any) -> None:
         self.layout, self.architecture = layout, architecture
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {
-            "layout": self.layout,
-            "architecture": self.architecture,
-        }
+        own = {"layout": self.layout, "architecture": self.architecture}
+        return super()._get_constructor_parameters() | own
+
+
+class StructuredPPOPolicy(_Structured, ActorCriticPolicy):
+    """A Gaussian actor and a state-value critic over the tokens of `layout`."""
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.tokeniser, self.network = self.architecture.tokeniser(self.layout), self.architecture.actor()
+        makers = ARCHITECTURES[self.architecture]
+        self.tokeniser, self.network = makers.tokeniser(self.layout), makers.actor()
         settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -83,20 +78,8 @@ class _Critic(ContinuousCritic):
         return self.network.qualities(self.tokeniser(obs), actions)
 
 
-class StructuredSACPolicy(SACPolicy):
+class StructuredSACPolicy(_Structured, SACPolicy):
     """A squashed Gaussian actor and twin critics over the tokens of `layout`."""
-
-    def __init__(
-        self, *args: Any, layout: Any, architecture: Architecture = GUIDED_V0, **kwargs: Any
-    ) -> None:
-        self.layout, self.architecture = layout, architecture
-        super().__init__(*args, **kwargs)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {
-            "layout": self.layout,
-            "architecture": self.architecture,
-        }
 
     def _flat_features(self) -> dict[str, Any]:
         extractor = self.make_features_extractor()
@@ -105,9 +88,9 @@ class StructuredSACPolicy(SACPolicy):
     def make_actor(self, features_extractor: Any = None) -> Actor:
         """The actor."""
         settings = self.actor_kwargs | self._flat_features()
-        return _Actor(self.layout, self.architecture, **settings).to(self.device)
+        return _Actor(self.layout, ARCHITECTURES[self.architecture], **settings).to(self.device)
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
         """Both critics."""
         settings = self.critic_kwargs | self._flat_features()
-        return _Critic(self.layout, self.architecture, **settings).to(self.device)
+        return _Critic(self.layout, ARCHITECTURES[self.architecture], **settings).to(self.device)

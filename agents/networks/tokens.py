@@ -6,17 +6,21 @@ permutation, and the same weights serve any K, Mu, Mb and N. The batch is the la
 throughout, which lets every operation run over contiguous memory.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from farenv.env.layout import MOVE_WAVELENGTHS, Layout
 from farenv.kernel.stepping.observing import EPISODE_FEATURES
+from farenv.model.arrays import Array
+from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS
 
 ABSENT = -9.0  # fills the unused entries when a small scenario is laid out as a larger one
-POINT_KINDS = len(MOVE_WAVELENGTHS)
+POINT_KINDS = ORIGIN_FIELDS + ANTENNA_FIELDS  # a link need not have all of them
 
 
 class TokenSizes(NamedTuple):
@@ -38,7 +42,8 @@ class Group(NamedTuple):
     present: Tensor  # [T, B]
 
 
-class Tokens(NamedTuple):
+@dataclass(kw_only=True)
+class Tokens:
     """P points and K powers, and the vectors that each may move along."""
 
     points: Group
@@ -47,18 +52,20 @@ class Tokens(NamedTuple):
     point_vectors: Tensor  # [vectors, P, 2, B]
     power_vectors: Tensor  # [vectors, K, B]
     combiner_vectors: Tensor | None = None  # [vectors, K, 2N or 0, B]
-    tightness: Tensor | None = None  # [B]
+    tightness: Tensor | None = None  # [B], from 0 to 1 as the minimum rates become hard to meet
+
+    def directions(self, point_weights: Tensor, power_weights: Tensor) -> tuple[Tensor, Tensor]:
+        """Each token's sum of its vectors, [P, 2, B] and [K, B], under weights [vectors, P or K, B]."""
+        by_point = (self.point_vectors * point_weights[:, :, None]).sum(dim=0)
+        return by_point, (self.power_vectors * power_weights).sum(dim=0)
 
     def combine(self, point_weights: Tensor, power_weights: Tensor) -> Tensor:
         """Actions [B, length] from weights [vectors, P, B] and [power and combiner vectors, K, B]."""
-        by_power, by_combiner = power_weights.tensor_split([len(self.power_vectors)])
-        parts = [
-            (self.point_vectors * point_weights[:, :, None]).sum(dim=0).flatten(0, 1),
-            (self.power_vectors * by_power).sum(dim=0),
-        ]
-        if self.combiner_vectors is not None:
-            parts.append((self.combiner_vectors * by_combiner[:, :, None]).sum(dim=0).flatten(0, 1))
-        return torch.cat(parts).T
+        if self.combiner_vectors is None:
+            return as_actions(*self.directions(point_weights, power_weights))
+        power_weights, combiner_weights = power_weights.tensor_split([len(self.power_vectors)])
+        combiners = (self.combiner_vectors * combiner_weights[:, :, None]).sum(dim=0)
+        return as_actions(*self.directions(point_weights, power_weights), combiners)
 
     def spread(
         self, point_values: Tensor, power_values: Tensor, combiner_values: Tensor | None = None
@@ -70,23 +77,40 @@ class Tokens(NamedTuple):
         return torch.cat(parts).T
 
 
+def as_actions(*parts: Tensor) -> Tensor:
+    """Values [..., B] for the points, the powers and any combiners, joined into actions [B, length]."""
+    return torch.cat([part.flatten(0, -2) for part in parts]).T
+
+
+@lru_cache(maxsize=1024)
+def _indices(spans: tuple[tuple[int, int], ...]) -> Array:
+    return np.concatenate([np.arange(start, stop) for start, stop in spans])
+
+
+def take(values: Tensor, rows: Sequence[int] | Array) -> Tensor:
+    """`values[rows]`, in one quick operation."""
+    return values.index_select(0, torch.as_tensor(rows, device=values.device))
+
+
 class Columns:
     """Observations [B, length] of a layout with the batch last, and with zero where an entry is ABSENT."""
 
-    def __init__(self, layout: Layout, observations: Tensor) -> None:
-        self._where, self._split = layout.observation, layout.action["power_w"].start
+    def __init__(self, layout: Any, observations: Tensor, episode_features: tuple[str, ...]) -> None:
+        powers = layout.action["power_w"]
+        self._where, self._split = layout.observation, powers.start
         values = observations.float().T.contiguous()
-        self._values = values * (values > ABSENT)
-        present = (values[: layout.num_variables] > ABSENT).float()
-        self.points_present, self.powers_present = present[: self._split : 2], present[self._split :]
-        self.episode = self.stack(EPISODE_FEATURES)[:, 0]
+        present = (values > ABSENT).float()
+        self._values = values * present
+        self.points_present, self.powers_present = present[: powers.start : 2], present[powers]
+        self.episode = self.stack(episode_features)[:, 0]
 
     def __getitem__(self, name: str) -> Tensor:
         return self._values[self._where.get(name, slice(0))]
 
     def stack(self, names: tuple[str, ...]) -> Tensor:
         """Slices of one length, [names, length, B]."""
-        return torch.stack([self[name] for name in names])
+        rows = _indices(tuple((self._where[name].start, self._where[name].stop) for name in names))
+        return take(self._values, rows).unflatten(0, (len(names), -1))
 
     def vectors(self, names: tuple[str, ...]) -> tuple[Tensor, Tensor]:
         """Features of the variables, for the points [names, P, 2, B] and for the powers [names, K, B]."""
@@ -104,21 +128,33 @@ def lengths_and_cosines(vectors: Tensor, pairs: list[tuple[int, int]]) -> tuple[
     squares = x * x + z * z + 1e-5
     inverse = squares.rsqrt()
     x, z = x * inverse, z * inverse
-    return squares, torch.stack([x[a] * x[b] + z[a] * z[b] for a, b in pairs])
+    first, second = zip(*pairs, strict=True)
+    return squares, take(x, first) * take(x, second) + take(z, first) * take(z, second)
 
 
 class Tokeniser(nn.Module):
-    """Splits the observations of one layout into tokens. It has no weights."""
+    """Splits the observations of one layout into tokens. It has no weights.
+
+    Attributes:
+        kinds: Which of `point_kinds` each point is, one-hot [kinds, P, 1].
+    """
 
     kinds: Tensor
+    point_kinds: tuple[str, ...] = POINT_KINDS
+    episode_features: tuple[str, ...] = EPISODE_FEATURES
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Any) -> None:
         super().__init__()
         self.layout = layout
-        x = np.arange(0, layout.action["power_w"].start, 2)
-        spans = [layout.action[name] for name in MOVE_WAVELENGTHS]
-        kinds = np.array([(x >= span.start) & (x < span.stop) for span in spans])
-        self.register_buffer("kinds", torch.tensor(kinds, dtype=torch.float32)[..., None], persistent=False)
+        kinds = torch.zeros(len(self.point_kinds), layout.action["power_w"].start // 2, 1)
+        for row, name in enumerate(self.point_kinds):
+            kinds[row, self.points_of(name)] = 1
+        self.register_buffer("kinds", kinds, persistent=False)
+
+    def points_of(self, name: str) -> slice:
+        """Which points belong to a design field; none if the link lacks that field."""
+        entries = self.layout.action.get(name, slice(0, 0))
+        return slice(entries.start // 2, entries.stop // 2)
 
     def points(self, seen: Columns, own: list[Tensor], shared: Tensor) -> Group:
         """The points, from features of their `own` [·, P, B], their kind, and `shared` features [·, B]."""
@@ -130,7 +166,6 @@ class Tokeniser(nn.Module):
         """The tokens of one kind of observation."""
         raise NotImplementedError
 
-    @torch.no_grad()
     def forward(self, observations: Tensor) -> Tokens:
         """Tokens of observations [B, length]."""
-        return self.tokens(Columns(self.layout, observations))
+        return self.tokens(Columns(self.layout, observations, self.episode_features))

@@ -5,13 +5,14 @@ runs at any array size, and treats all directions alike. Tensors are laid out as
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.networks.branches import Head
+from agents.networks.branches import WIDTH, Head, TwinQualities, dense
+from agents.networks.tokens import Columns, Group, Tokeniser, Tokens, as_actions
 from farenv.env.tracking.layout import (
     DEAD_ZONE,
     EPISODE_FEATURES,
@@ -20,14 +21,13 @@ from farenv.env.tracking.layout import (
     MOVE_UNIT_WAVELENGTHS,
     POWER_MOVE,
     USER_FEATURES,
-    TrackingLayout,
 )
 from farenv.model.arrays import Array
+from farenv.model.parts import ANTENNA_FIELDS
 
 VECTORS = len(MOVE_FEATURES + GRADIENT_FEATURES)
-GROUPS = 4  # of antennas
-MIXES = 12
-WIDTH = 32
+KINDS = len(ANTENNA_FIELDS)
+MIXES = 12  # learned sums of an antenna's vectors, whose lengths its network reads
 _SUMMARY = 3 * WIDTH + len(EPISODE_FEATURES)
 # Untrained, steps are short and thresholds low: long steps overshoot, and a standing antenna learns little.
 _STEP_SETTINGS = {"log_step": -1.5, "log_threshold": -2.0, "log_time_threshold": -1.0}
@@ -39,65 +39,38 @@ _ROUNDING = 0.003
 _START_LOG_STD = -3.0
 
 
-class Tokens(NamedTuple):
-    """A batch of B guided observations, split by antenna and by power."""
+@dataclass(kw_only=True)
+class TrackingTokens(Tokens):
+    """The tokens of A antennas and K powers. An antenna's only feature is how near it is to an edge."""
 
-    vectors: Tensor  # [VECTORS, 2, A, B]
-    positions: Tensor  # [2, A, B]
-    groups: Tensor  # one-hot [GROUPS, A]
-    power_vectors: Tensor  # [VECTORS, K, B]
-    users: Tensor  # [3, K, B]: the power's level, the rate, the margin over the floor
-    episode: Tensor  # [features, B]
+    positions: Tensor  # [A, 2, B], from -1 to 1 across the region
+    kinds: Tensor  # one-hot [KINDS, A]
     prices: Tensor  # [2, B]: the share of a block's EE that a wavelength costs in energy, and in time
     stride_wavelengths: float
 
-    def combine(self, weights: Tensor, power_weights: Tensor) -> tuple[Tensor, Tensor]:
-        """Mixes [2, A, B] and [K, B] of each token's vectors, for weights [VECTORS, tokens, B]."""
-        return (weights[:, None] * self.vectors).sum(dim=0), (power_weights * self.power_vectors).sum(dim=0)
 
+class TrackingTokeniser(Tokeniser):
+    """Past moves, and the gradients of the present and of later blocks, as tokens."""
 
-def as_actions(pairs: Tensor, singles: Tensor) -> Tensor:
-    """Values [2, A, B] for the antennas and [K, B] for the powers in the order of an action, [B, size]."""
-    return torch.cat([pairs.transpose(0, 1).flatten(0, 1), singles]).T
+    point_kinds = ANTENNA_FIELDS
+    episode_features = EPISODE_FEATURES
 
-
-class Tokeniser(nn.Module):
-    """Turns observations [B, size] of `layout` into `Tokens`."""
-
-    groups: Tensor
-
-    def __init__(self, layout: TrackingLayout) -> None:
-        super().__init__()
-        self._where, self._users = layout.observation, layout.sizes[0]
-        self._stride_wavelengths = layout.stride_wavelengths
-        groups = torch.eye(GROUPS).repeat_interleave(torch.tensor(layout.sizes), dim=1)
-        self.register_buffer("groups", groups, persistent=False)
-
-    def forward(self, observations: Tensor) -> Tokens:
-        """The tokens."""
-        columns, users = observations.float().T.contiguous(), self._users
-
-        def parts(names: tuple[str, ...]) -> Tensor:
-            return columns[self._where[names[0]].start : self._where[names[-1]].stop].unflatten(
-                0, (len(names), -1)
-            )
-
-        vectors, position = parts(MOVE_FEATURES + GRADIENT_FEATURES), parts(("position",))
-        return Tokens(
-            vectors=vectors[:, :-users].unflatten(1, (-1, 2)).transpose(1, 2).contiguous(),
-            positions=position[0, :-users].unflatten(0, (-1, 2)).transpose(0, 1),
-            groups=self.groups,
-            power_vectors=vectors[:, -users:],
-            users=torch.cat([position[:, -users:], parts(USER_FEATURES)]),
-            episode=parts(EPISODE_FEATURES)[:, 0],
-            prices=parts(("energy_price", "time_price"))[:, 0].expm1(),
-            stride_wavelengths=self._stride_wavelengths,
+    def tokens(self, seen: Columns) -> TrackingTokens:
+        point_vectors, power_vectors = seen.vectors(MOVE_FEATURES + GRADIENT_FEATURES)
+        positions, log_powers = seen.vectors(("position",))
+        near_edge = (positions.abs().amax(dim=2) - 0.8).relu() * 5
+        power_features = torch.cat([4 * power_vectors, log_powers, seen.stack(USER_FEATURES)]).tanh()
+        return TrackingTokens(
+            points=Group(near_edge, seen.points_present),
+            powers=Group(power_features, seen.powers_present),
+            episode=seen.episode,
+            point_vectors=point_vectors,
+            power_vectors=power_vectors,
+            positions=positions[0],
+            kinds=self.kinds[..., 0],
+            prices=seen.stack(("energy_price", "time_price"))[:, 0].expm1(),
+            stride_wavelengths=self.layout.stride_wavelengths,
         )
-
-
-def _dense(layer: nn.Linear, values: Tensor) -> Tensor:
-    """The layer, without a bias, on the first axis."""
-    return (layer.weight @ values.flatten(1)).unflatten(1, values.shape[1:])
 
 
 class _Network(nn.Module):
@@ -108,36 +81,33 @@ class _Network(nn.Module):
         self.mixes = nn.Linear(VECTORS, MIXES, bias=False)
         self.first = nn.Linear(MIXES + 1, WIDTH, bias=False)
         self.first_episode = nn.Linear(len(EPISODE_FEATURES), WIDTH)
-        self.by_group = nn.Parameter(0.5 * torch.randn(WIDTH, GROUPS))
+        self.by_group = nn.Parameter(0.5 * torch.randn(WIDTH, KINDS))
         self.power_first = nn.Linear(VECTORS + 3, WIDTH, bias=False)
         self.context = nn.Sequential(
             nn.Linear(_SUMMARY, 2 * WIDTH), nn.ReLU(), nn.Linear(2 * WIDTH, 2 * WIDTH)
         )
-        self.second, self.power_second = (
-            nn.Linear(WIDTH, WIDTH, bias=False),
-            nn.Linear(WIDTH, WIDTH, bias=False),
-        )
+        self.second = nn.Linear(WIDTH, WIDTH, bias=False)
+        self.power_second = nn.Linear(WIDTH, WIDTH, bias=False)
         self.head, self.power_head = Head(outputs), Head(outputs)
         self.value = nn.Sequential(nn.Linear(_SUMMARY, 64), nn.SiLU(), nn.Linear(64, values))
         nn.init.kaiming_uniform_(self.first.weight)
         for parameter in self.value[-1].parameters():  # relative rewards are small, and 0 on average
             nn.init.zeros_(parameter)
 
-    def forward(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(self, tokens: TrackingTokens) -> tuple[Tensor, Tensor, Tensor]:
         """Outputs of the antennas [outputs, A, B] and powers [outputs, K, B], and a summary [B, length]."""
         # About eight antennas move at a time, and share the price of the longest move.
-        moves, gradients = tokens.vectors.split([len(MOVE_FEATURES), len(GRADIENT_FEATURES)])
+        moves, gradients = tokens.point_vectors.split([len(MOVE_FEATURES), len(GRADIENT_FEATURES)])
         gradients = gradients * (_GRADIENT_SCALE / (0.1 + tokens.prices[0] + tokens.prices[1] / 8))
-        lengths = _dense(self.mixes, torch.cat([moves, gradients])).square().sum(dim=1).mul(4).log1p()
-        near_edge = (tokens.positions.abs().amax(dim=0, keepdim=True) - 0.8).relu() * 5
-        shift = (self.by_group @ tokens.groups)[..., None] + self.first_episode(tokens.episode.T).T[:, None]
-        antennas = (_dense(self.first, torch.cat([lengths - 1, near_edge])) + shift).relu()
-        powers = _dense(self.power_first, torch.cat([4 * tokens.power_vectors, tokens.users]).tanh()).relu()
+        lengths = dense(self.mixes, torch.cat([moves, gradients])).square().sum(dim=2).mul(4).log1p()
+        shift = (self.by_group @ tokens.kinds)[..., None] + self.first_episode(tokens.episode.T).T[:, None]
+        antennas = (dense(self.first, torch.cat([lengths - 1, tokens.points.features])) + shift).relu()
+        powers = dense(self.power_first, tokens.powers.features).relu()
         pools = [antennas.mean(dim=1), antennas.square().mean(dim=1).log1p(), powers.mean(dim=1)]
         summary = torch.cat([*pools, tokens.episode]).T
         for_antennas, for_powers = self.context(summary).T.contiguous()[:, None].chunk(2)
-        antennas = (_dense(self.second, antennas) + for_antennas).relu()
-        powers = (_dense(self.power_second, powers) + for_powers).relu()
+        antennas = (dense(self.second, antennas) + for_antennas).relu()
+        powers = (dense(self.power_second, powers) + for_powers).relu()
         return self.head(antennas), self.power_head(powers), summary
 
 
@@ -154,7 +124,7 @@ def _action_lengths(shares: Tensor) -> Tensor:
     return DEAD_ZONE + (1 - DEAD_ZONE) * ((shares.clamp(max=1) + _ROUNDING**2).sqrt() - _ROUNDING)
 
 
-class Actor(_Network):
+class TrackingActor(_Network):
     """A Gaussian over actions; untrained, its mean stands still.
 
     The mean is a proximal step, as in `greedy`, along a mix of each antenna's vectors. The network sets
@@ -164,9 +134,9 @@ class Actor(_Network):
 
     def __init__(self) -> None:
         super().__init__(VECTORS + len(_STEP_SETTINGS) + 1, values=1)
-        # What the heads' outputs are added to: for each group of antennas, and last for the powers.
-        self.base = nn.Parameter(torch.zeros(self.head.out_features, GROUPS + 1))
-        self.base.data[VECTORS:-1, :GROUPS] = torch.tensor(list(_STEP_SETTINGS.values()))[:, None]
+        # What the heads' outputs are added to: for each kind of antenna, and last for the powers.
+        self.base = nn.Parameter(torch.zeros(self.head.out_features, KINDS + 1))
+        self.base.data[VECTORS:-1, :KINDS] = torch.tensor(list(_STEP_SETTINGS.values()))[:, None]
 
     def act_as(self, settings: Mapping[str, Array], *, powers_only: bool = False) -> None:
         """Make the actor play, or only set its powers, as `proximal_rule` does with these settings."""
@@ -176,63 +146,48 @@ class Actor(_Network):
         )
         base[:VECTORS] /= _WEIGHT_UNITS[:, 0]
         for row, name in enumerate(_STEP_SETTINGS, start=VECTORS):
-            base[row, :GROUPS] = torch.tensor(settings[name])
-        base[VECTORS, GROUPS] = settings["log_power_step"].item()
-        first, heads = (GROUPS, [self.power_head]) if powers_only else (0, [self.head, self.power_head])
+            base[row, :KINDS] = torch.tensor(settings[name])
+        base[VECTORS, KINDS] = settings["log_power_step"].item()
+        first, heads = (KINDS, [self.power_head]) if powers_only else (0, [self.head, self.power_head])
         self.base.data[:, first:] = base[:, first:]
         for parameter in nn.ModuleList(heads).parameters():
             nn.init.zeros_(parameter)
 
-    def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
+    def gaussian(self, tokens: TrackingTokens) -> tuple[Tensor, Tensor, Tensor]:
         """Mean and log standard deviation [B, action length], and the summary."""
         antennas, powers, summary = self(tokens)
-        antennas = _HEAD_SCALE * antennas + (self.base[:, :GROUPS] @ tokens.groups)[..., None]
-        powers = _HEAD_SCALE * powers + self.base[:, GROUPS:, None]
+        antennas = _HEAD_SCALE * antennas + (self.base[:, :KINDS] @ tokens.kinds)[..., None]
+        powers = _HEAD_SCALE * powers + self.base[:, KINDS:, None]
         units = _WEIGHT_UNITS.to(antennas.device)
-        pairs, singles = tokens.combine(units * antennas[:VECTORS], units * powers[:VECTORS])
+        pulls, power_pulls = tokens.directions(units * antennas[:VECTORS], units * powers[:VECTORS])
         # An edge of the region stops the part of a move that points beyond it.
-        pairs = pairs.masked_fill((tokens.positions.abs() >= 1) & (tokens.positions * pairs > 0), 0)
+        pulls = pulls.masked_fill((tokens.positions.abs() >= 1) & (tokens.positions * pulls > 0), 0)
         steps, thresholds, time_thresholds = antennas[VECTORS:-1].clamp(-8, 8).exp()
         energy_price, time_price = tokens.prices
         # A faint pull gives an action inside the dead zone, where exploration can still feel its direction.
-        sizes = (pairs.square().sum(dim=0) + _FAINT_PULL**2).sqrt()
+        sizes = (pulls.square().sum(dim=1) + _FAINT_PULL**2).sqrt()
         lengths = _proximal_lengths(
             (sizes - _FAINT_PULL**2 / sizes - energy_price * thresholds).relu(),
             steps * MOVE_UNIT_WAVELENGTHS,
             time_price * time_thresholds.mean(dim=0),
         )
-        changes = singles * powers[VECTORS].clamp(-8, 8).exp()
-        mean = as_actions(
-            pairs / sizes * _action_lengths(lengths / tokens.stride_wavelengths),
-            changes
-            * (changes.square() + _FAINT_PULL**2).rsqrt()
-            * _action_lengths(changes.abs() / POWER_MOVE),
-        )
-        log_std = as_actions(antennas[-1].expand(2, -1, -1), powers[-1]) * 0.5 + _START_LOG_STD
+        changes = power_pulls * powers[VECTORS].clamp(-8, 8).exp()
+        moves = pulls / sizes[:, None] * _action_lengths(lengths / tokens.stride_wavelengths)[:, None]
+        signs = changes * (changes.square() + _FAINT_PULL**2).rsqrt()
+        mean = as_actions(moves, signs * _action_lengths(changes.abs() / POWER_MOVE))
+        log_std = tokens.spread(antennas[-1], powers[-1]) * 0.5 + _START_LOG_STD
         return mean, log_std.clamp(-4.5, -1.0), summary.detach()
 
-    def evolved(self, tokens: Tokens) -> list[tuple[Head, float]]:
+    def evolved(self, tokens: TrackingTokens) -> list[tuple[Head, float]]:
         """The layers that evolution strategies perturb, each with the typical change of its outputs."""
         return [(self.head, 0.1), (self.power_head, 0.1)]
 
 
-class Critic(_Network):
-    """SAC's twin action values: a state value plus, for each action entry, a concave parabola.
+class TrackingCritic(_Network, TwinQualities):
+    """SAC's critic for moving users."""
 
-    The parabola's slope mixes the token's vectors, so that move × gradient is there from the start.
-    """
+    slope_scale = 4.0
+    gain_scale = 1.0
 
     def __init__(self) -> None:
         super().__init__(2 * (VECTORS + 1), values=2)
-
-    def qualities(self, tokens: Tokens, actions: Tensor) -> tuple[Tensor, ...]:
-        """Two tensors [B, 1]."""
-        antennas, powers, summary = self(tokens)
-        results = []
-        for pair, single, value in zip(
-            antennas.chunk(2), powers.chunk(2), self.value(summary).chunk(2, 1), strict=True
-        ):
-            slope = 4 * as_actions(*tokens.combine(pair[:-1], single[:-1]))
-            bend = nn.functional.softplus(as_actions(pair[-1].expand(2, -1, -1), single[-1]))
-            results.append(value + (actions * (slope - bend * actions)).sum(dim=1, keepdim=True))
-        return tuple(results)

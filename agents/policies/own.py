@@ -1,5 +1,6 @@
 """A user's own agent as a method: an SB3 model, its zip file, or a function of one observation."""
 
+import logging
 import os
 import pickle
 import zipfile
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from agents.playing import Act
-from agents.tasks.table import task_for, task_with_id
+from agents.tasks.table import task_of, task_with_id
 from agents.tasks.task import Task
 from farenv.documents import check_header, naming, required
 from farenv.errors import InputError
@@ -21,6 +22,7 @@ from farenv.model.draws import Draws
 from farenv.model.loading import ScenarioLike, load_scenario
 
 EXPORT_NOTE = "farenv"  # the attribute of an exported model that names its environment; SB3 saves it as JSON
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +30,16 @@ class OwnPolicy:
     """An agent with the methods of `Policy` that comparisons use; `as_policy` makes one."""
 
     act: Act
-    task: Task
     options: Any
     made: str
     lengths: tuple[int, int] | None = None  # of an observation and an action, if the agent tells them
     algorithm: str = "agent"
+    is_export: bool = False
+
+    @property
+    def task(self) -> Task:
+        """The environment that the agent plays, with what goes with it."""
+        return task_of(self.options)
 
     @property
     def tracks(self) -> bool:
@@ -68,6 +75,8 @@ class OwnPolicy:
         """Designs or tracks; the arguments are those of calling a `Policy`."""
         scenario = load_scenario(scenario)
         self.check(scenario)
+        if self.tracks:  # an export plays as its policy does; any other agent's moves stay its own
+            how.setdefault("safeguard", self.is_export)
         return self.task.play(scenario, draws, self.options, self.act, start, **how)
 
     __call__ = solve
@@ -109,17 +118,32 @@ def _stated_environment(attributes: Mapping[str, Any]) -> tuple[str | None, dict
         check_header(note, "export")
         return required(note, "id"), dict(required(note, "options"))
     if (env := attributes.get("env")) is not None:
-        with suppress(AttributeError):  # it is not one of this package's
-            scenario, options = (env.get_attr(name, 0)[0] for name in ("scenario", "options"))
-            return task_for(scenario).environment(options)
+        with suppress(AttributeError, InputError):  # it is not one of this package's
+            [options] = env.get_attr("options", 0)
+            return task_of(options).environment(options)
     return None, {}
 
 
 def _model_actor(policy: Any, normaliser: Any) -> Act:
-    from agents.learning.models import deterministic_actor
+    from agents.networks.acting import Actor
 
-    act = deterministic_actor(policy)
+    act = Actor(policy)
     return act if normaliser is None else lambda observations: act(normaliser.normalize_obs(observations))
+
+
+def _lengths(policy: Any) -> tuple[int, int]:
+    shapes = policy.observation_space.shape, policy.action_space.shape
+    if not all(shape and len(shape) == 1 for shape in shapes):
+        raise InputError("the model was not trained on this environment: its spaces are not vectors")
+    return shapes[0][0], shapes[1][0]
+
+
+def _making(attributes: Mapping[str, Any]) -> str:
+    """How the model with these attributes was made, in one line."""
+    stages = [attributes[EXPORT_NOTE].get("made")] if attributes.get(EXPORT_NOTE) else []
+    if attributes.get("num_timesteps"):
+        stages.append("trained by its user")
+    return ", then ".join(filter(None, stages)) or "an untrained SB3 model"
 
 
 def _one_by_one(function: Callable[[Array], Any]) -> Act:
@@ -146,25 +170,22 @@ def as_policy(agent: Any, env_id: str | None = None, **options: Any) -> OwnPolic
     Returns:
         An object that `train.compare` takes as a method, and that is called like a `Policy`.
     """
-    stated_id, lengths = None, None
-    stated: dict[str, Any] = {}
-    if isinstance(agent, str | os.PathLike) or hasattr(getattr(agent, "policy", None), "predict"):
-        policy, attributes = (agent.policy, vars(agent)) if hasattr(agent, "policy") else _open_zip(agent)
-        stated_id, stated = _stated_environment(attributes)
-        shapes = policy.observation_space.shape, policy.action_space.shape
-        if not all(shape and len(shape) == 1 for shape in shapes):
-            raise InputError("the model was not trained on this environment: its spaces are not vectors")
-        lengths = shapes[0][0], shapes[1][0]
-        act = _model_actor(policy, agent.get_vec_normalize_env() if hasattr(agent, "policy") else None)
-        stages = [
-            attributes.get(EXPORT_NOTE, {}).get("made"),
-            attributes.get("num_timesteps") and "trained by its user",
-        ]
-        made = ", then ".join(filter(None, stages)) or "an untrained SB3 model"
+    if isinstance(agent, str | os.PathLike):
+        policy, attributes = _open_zip(agent)
+        act, lengths, made = _model_actor(policy, None), _lengths(policy), _making(attributes)
+    elif hasattr(getattr(agent, "policy", None), "predict"):
+        attributes = vars(agent)
+        act = _model_actor(agent.policy, agent.get_vec_normalize_env())
+        lengths, made = _lengths(agent.policy), _making(attributes)
     elif callable(function := getattr(agent, "predict", agent)):
-        act, made = _one_by_one(function), "a function of the observation"
+        act, lengths, made, attributes = _one_by_one(function), None, "a function of the observation", {}
     else:
         raise InputError(f"an agent is an SB3 model, its zip file or a function, not {type(agent).__name__}")
-    task, implied = task_with_id(env_id or stated_id or "FluidRelay-v0")
-    chosen = task.options_class.named((stated if env_id is None else {}) | implied | options)
-    return OwnPolicy(act=act, task=task, options=chosen, made=made, lengths=lengths)
+    stated_id, stated = _stated_environment(attributes)
+    if env_id is None:
+        env_id, options = stated_id, stated | options
+    task = task_with_id(env_id or "FluidRelay-v0")
+    chosen = task.options_class.named({**task.implied, **options})
+    if env_id is not None and task_of(chosen) is not task:
+        _log.warning("version=%s turns %s into %s", chosen.version, task.env_id, task_of(chosen).env_id)
+    return OwnPolicy(act=act, options=chosen, made=made, lengths=lengths, is_export=EXPORT_NOTE in attributes)

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.tasks.recipes import ALGORITHMS, NETWORKS
+from agents.compat.files import FIRST_SHIPPED_POLICY, environment_of
 from agents.playing import Act
-from agents.compat.v0 import actor_for_v0, combiners_by_length
 from agents.policies.record import TrainingRecord, outside_training
-from agents.tensor_files import read_tensors, write_tensors
-from agents.tasks.table import task_for
-from agents.tasks.standing import StandingTask
+from agents.tasks.recipes import ALGORITHMS, NETWORKS
+from agents.tasks.table import task_of, task_with_id
 from agents.tasks.task import Task
+from agents.tensor_files import read_tensors, write_tensors
 from farenv.cache import content_key
 from farenv.documents import PathLike, check_target, naming, required
 from farenv.errors import InputError
@@ -27,11 +26,11 @@ from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.model.scenario import Scenario
 
 if TYPE_CHECKING:
-    from agents.learning.models import Network
+    from agents.networks.acting import Network
 
 POLICY_FILE = "policy.safetensors"
-SHIPPED_POLICY = StandingTask.shipped_policy
-_FREE_OPTIONS = ("horizon", "rate_penalty")  # these change neither an observation's nor an action's meaning
+SHIPPED_POLICY = Path(__file__).parents[1] / "shipped" / "policy.safetensors"
+SHIPPED_TRACKING_POLICY = SHIPPED_POLICY.with_name("tracking-policy.safetensors")
 _warn_once = cache(logging.getLogger(__name__).warning)
 
 
@@ -60,7 +59,7 @@ class Policy:
     @property
     def task(self) -> Task:
         """The environment that the policy plays, with what goes with it."""
-        return task_for(self.scenario)
+        return task_of(self.options)
 
     @property
     def tracks(self) -> bool:
@@ -93,17 +92,25 @@ class Policy:
                 f"this MLP policy was trained for (K, Mu, Mb, N) = {self.scenario.sizes} and does not "
                 f"fit {scenario.sizes}; only a structured policy runs at other sizes"
             )
-        if (
-            len({self.task.layout(each, self.options).observation_size for each in (scenario, self.scenario)})
-            > 1
-        ):
+        trained, wanted = (self.task.layout(each, self.options) for each in (self.scenario, scenario))
+        if trained.observation_size != wanted.observation_size:
             raise InputError("this MLP policy was trained on another channel, or with other numbers of paths")
 
     def _network(self) -> "Network":
-        from agents.learning.models import Network
+        from agents.networks.acting import Network
 
-        architecture = self.task.architecture(self.options) if self.network == "structured" else None
-        return Network(self.algorithm, architecture, self.weights)
+        return Network(self.algorithm, self.task.architecture(self.network, self.options), self.weights)
+
+    def _options_with(self, changes: dict[str, Any]) -> Any:
+        """The policy's options with these changes, refused if they would mean another game to it."""
+        own, free = asdict(self.options), ["horizon", "rate_penalty"]
+        chosen = self.task.options_class.named(own | changes)
+        if self.network == "structured" and "raw" not in (own.get("combiner"), changes.get("combiner")):
+            free.append("combiner")  # it answers `whitened` with zeros, which is `mmse`
+        for name, value in own.items():
+            if getattr(chosen, name) != value and name not in free:
+                raise InputError(f"this policy was trained with {name}={value!r}")
+        return chosen
 
     def actor(self, scenario: ScenarioLike, **options: Any) -> Act:
         """The deterministic map from observations to actions.
@@ -114,54 +121,32 @@ class Policy:
             scenario: That of the environment.
             **options: Where its options differ from those of `environment()`.
         """
-        scenario = load_scenario(scenario)
-        self.check(scenario)
-        own = asdict(self.options)
-        plays_v0_too = (own.get("version"), own.get("observation"), self.network) == (
-            1,
-            "guided",
-            "structured",
-        )
-        if plays_v0_too and options.get("combiner") == "whitened":
-            del options["combiner"]
-        chosen = self.task.options_class.named(own | options)
-        # A structured policy answers `whitened` with zeros, which is `mmse`.
-        same_receiver = self.network == "structured" and "raw" not in (
-            own.get("combiner"),
-            options.get("combiner"),
-        )
-        for name, value in own.items():
-            if getattr(chosen, name) != value and name not in _FREE_OPTIONS + ("combiner",) * same_receiver:
-                raise InputError(f"this policy was trained with {name}={value!r}")
-        layout = self.task.layout(scenario, chosen)
-        act = self._network().actor(layout)
-        v0_combiners = combiners_by_length(scenario) if plays_v0_too else {}
+        from agents.compat import v0
 
-        @cache
-        def in_v0(length: int) -> Act:
-            if self.file_for_v0 is not None:
-                _warn_once("in FluidRelay-v0 the shipped policy of the first release acts")
-                return load_policy(self.file_for_v0).actor(scenario, combiner=v0_combiners[length])
-            _warn_once("this policy was trained in FluidRelay-v1; in v0 it misses tight rate floors")
-            return actor_for_v0(scenario, act, layout, v0_combiners[length])
+        scenario, network = load_scenario(scenario), self._network()
+        self.check(scenario)
+        if v0.serves(network) and options.get("combiner") == "whitened":
+            del options["combiner"]
+        chosen = self._options_with(options)
+        layout = self.task.layout(scenario, chosen)
+        act = network.actor(layout)
 
         def checked(observations: Array) -> Array:
-            length = np.shape(observations)[-1] if np.ndim(observations) else 0
-            if length in v0_combiners:
-                return in_v0(length)(observations)
-            if length != layout.observation_size:
+            if np.shape(observations)[-1:] != (layout.observation_size,) or np.ndim(observations) > 2:
                 raise InputError(
                     f"this policy takes observations of length {layout.observation_size}, not of shape "
-                    f"{np.shape(observations)}; it plays {make_call(*self.task.environment(chosen))}"
+                    f"{np.shape(observations)}; it plays {make_call(scenario, chosen)}"
                 )
             return act(observations)
 
-        return checked
+        return v0.also_in_v0(checked, scenario, layout, self.file_for_v0) if v0.serves(network) else checked
 
     def solve(self, scenario: ScenarioLike, draws: Draws, start: Designs | None = None, **how: Any) -> Any:
         """As calling the policy, but without the warning; the caller reports `caveat`."""
         scenario = load_scenario(scenario)
-        return self.task.play(scenario, draws, self.options, self.actor(scenario), start, **how)
+        self.check(scenario)
+        act = self._network().actor(self.task.layout(scenario, self.options))
+        return self.task.play(scenario, draws, self.options, act, start, **how)
 
     def __call__(
         self,
@@ -200,6 +185,7 @@ class Policy:
             "algorithm": self.algorithm,
             "network": self.network,
             "scenario": self.scenario.to_dict(),
+            "environment": self.task.env_id,
             "options": asdict(self.options),
             "record": self.record and asdict(self.record),
         }
@@ -218,16 +204,27 @@ class Policy:
         from agents.policies.exporting import write_sb3_model
 
         check_target(path, overwrite)
-        write_sb3_model(path, self._network(), self.scenario, self.options, self.describe())
+        is_shipped = self.file_for_v0 == FIRST_SHIPPED_POLICY
+        write_sb3_model(path, self._network(), self.scenario, self.options, self.describe(), is_shipped)
 
 
-def make_call(env_id: str, options: dict[str, Any]) -> str:
-    """The call of `gymnasium.make` with these arguments, as text."""
-    return f"gymnasium.make({', '.join([repr(env_id), *(f'{k}={v!r}' for k, v in options.items())])})"
+def make_call(scenario: Scenario, options: Any) -> str:
+    """The call of `gymnasium.make` for the environment with this scenario and these options, as text."""
+    values, usual = scenario.to_dict(), Scenario().to_dict()
+    changes = {key: value for key, value in values.items() if value != usual.get(key)}
+    if Scenario(**changes) != scenario:  # the defaults of some keys follow other keys
+        changes = values
+    env_id, keywords = task_of(options).environment(options)
+    arguments = [
+        f"{name}={value!r}" for name, value in {"scenario": changes or "default", **keywords}.items()
+    ]
+    return f"gymnasium.make({env_id!r}, {', '.join(arguments)})"
 
 
 def load_policy(source: PathLike | None = None) -> Policy:
-    """Read a policy. Nothing is unpickled.
+    """Read a policy.
+
+    Nothing is unpickled, but a `.py` law that its scenario names is run, with a line on stderr.
 
     Args:
         source: A run folder or a policy file; by default the shipped policy.
@@ -246,13 +243,23 @@ def load_policy(source: PathLike | None = None) -> Policy:
             raise InputError(f"there is no {network!r} network for {algorithm!r}")
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError("the weights hold NaN or infinity")
-        scenario, record = Scenario(**values), description.get("record")
+        task = task_with_id(description.get("environment") or environment_of(options))
+        record = description.get("record")
         return Policy(
             algorithm=algorithm,
             network=network,
-            scenario=scenario,
-            options=task_for(scenario).options_class.named(options),
+            scenario=Scenario(**values),
+            options=task.options_class.named({**options, **task.implied}),
             weights=weights,
             record=None if record is None else TrainingRecord.stored(record),
-            file_for_v0=path.parents[1] / "compat" / "policy-v0.safetensors" if source is None else None,
+            file_for_v0=FIRST_SHIPPED_POLICY if source is None else None,
         )
+
+
+def load_tracking_policy() -> Policy:
+    """The shipped policy for walking users: the method `policy` in a scenario with motion.
+
+    Returns:
+        A policy whose call `(scenario, draws)` gives `farenv.Tracks`, at any array size.
+    """
+    return load_policy(SHIPPED_TRACKING_POLICY)

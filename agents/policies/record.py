@@ -50,21 +50,24 @@ class TrainingRecord:
 
     def describe(self, algorithm: str) -> str:
         """One line, such as "cloned from sca (64 episodes), then 442,368 steps of PPO"."""
-        cloned = f"cloned from {self.cloned_from} ({self.demonstrations:,} episodes)"
-        stages = [
-            self.cloned_from and (cloned if self.demonstrations else f"begun as {self.cloned_from}"),
-            self.model_episodes and f"{self.model_episodes:,} episodes of gradient ascent through the model",
-            self.steps and f"{self.steps:,} steps of {algorithm.upper()}",
-            self.generations and f"{self.generations:,} generations of evolution strategies",
-        ]
-        made = [str(stage) for stage in stages if stage]
-        if made and not self.cloned_from:
-            made[0] += " from scratch"
-        return (
-            (", then ".join(made) or "untrained")
-            + (", over a mix of scenarios" if self.ranges else "")
-            + (f", starting at the designs of {self.start_from}" if self.start_from else "")
-        )
+        counts = {
+            "episodes of gradient ascent through the model": self.model_episodes,
+            f"steps of {algorithm.upper()}": self.steps,
+            "generations of evolution strategies": self.generations,
+        }
+        stages = [f"{count:,} {what}" for what, count in counts.items() if count]
+        if self.cloned_from and self.demonstrations:
+            stages.insert(0, f"cloned from {self.cloned_from} ({self.demonstrations:,} episodes)")
+        elif self.cloned_from:
+            stages.insert(0, f"begun as {self.cloned_from}")
+        elif stages:
+            stages[0] += " from scratch"
+        line = ", then ".join(stages) or "untrained"
+        if self.ranges:
+            line += ", over a mix of scenarios"
+        if self.start_from:
+            line += f", starting at the designs of {self.start_from}"
+        return line
 
 
 def _text(value: Any) -> str:
@@ -75,18 +78,17 @@ def _text(value: Any) -> str:
 
 def outside_training(trained: Scenario, ranges: dict[str, list[Any]], scenario: Scenario) -> str | None:
     """One line on the keys of `scenario` that lie outside the `ranges` around `trained`, if any do."""
-    idle = (
-        ()
-        if trained.has_paths or "channel" in ranges
-        else tuple(key for key in PATH_KEYS if key != "channel")
-    )
+    idle: tuple[str, ...] = _IDLE_KEYS
+    if not trained.has_paths and "channel" not in ranges:  # naming the other channel says it all
+        idle += tuple(key for key in PATH_KEYS if key != "channel")
     remarks = []
-    for key in scenario.differences(trained, [key for key in KEYS if not key.startswith(_IDLE_KEYS + idle)]):
+    for key in scenario.differences(trained, [key for key in KEYS if not key.startswith(idle)]):
         value, seen = getattr(scenario, key), ranges.get(key)
         if seen is None:
             remarks.append(f"{key}={_text(value)} (trained at {_text(getattr(trained, key))})")
         elif isinstance(value, str):
-            remarks += [f"{key}={value} (trained on {' and '.join(seen)})"] * (value not in seen)
+            if value not in seen:
+                remarks.append(f"{key}={value} (trained on {' and '.join(seen)})")
         elif np.min(value) < seen[0] or np.max(value) > seen[1]:
             remarks.append(f"{key}={_text(value)} (trained from {_text(seen[0])} to {_text(seen[1])})")
     if len(remarks) > _MOST_KEYS_NAMED:

@@ -1,1 +1,1 @@
-"""Hand-made rules: the controls that a policy is measured against."""
+"""Hand-tuned rules that see what a policy sees. Learning has to beat them."""

@@ -1,14 +1,16 @@
-"""`gradient`: the control for a policy, a tuned momentum rule with no network.
+"""`gradient`: a hand-tuned momentum rule with no network, which a learned policy has to beat.
 
 It plays `FluidRelay-v1`, with the same steps and observations as a policy. For each group of variables
 
     action = exp(-(d1 t + d2 t²)) · Σ_f w_f · feature_f + (m0 + m1 t) · last_move + m2 · mean_move,
 
 where t runs from 0 to 1 over the episode and f over the gradient features and `crowding`. The weights
-are tuned for each channel, and for each regime of SNR and rate floors.
+are tuned for each channel, and for each regime of SNR and minimum rates.
 """
 
+import math
 from collections.abc import Collection
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +23,12 @@ from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.loading import accepts_scenario_names
+from farenv.model.parts import ORIGIN_FIELDS, design_parts
 from farenv.model.scenario import Scenario
 
-SETTINGS_FILE = Path(__file__).parents[1] / "shipped" / "gradient.json"
+WEIGHTS_FILE = Path(__file__).parents[1] / "shipped" / "gradient.json"
 GROUPS = {
-    "origins": ("relay_in_origin_m", "relay_out_origin_m"),
+    "origins": ORIGIN_FIELDS,
     "relay": ("relay_in_antennas_m", "relay_out_antennas_m"),
     "ends": ("user_antennas_m", "bs_antennas_m"),
     "power": ("power_w",),
@@ -41,14 +44,15 @@ def momentum_rule(layout: Layout, weights: Array) -> Act:
     """The rule for `weights` [GROUPS, WEIGHTS], or for [B, GROUPS, WEIGHTS] with a set for each episode."""
     group = np.zeros(layout.num_variables, int)
     for number, names in enumerate(GROUPS.values()):
-        for name in names:
+        for name in layout.action.keys() & names:
             group[layout.action[name]] = number
-    *pushes, d1, d2, m0, m1, m2 = np.ascontiguousarray(np.moveaxis(weights[..., group, :], -1, 0), np.float32)
+    by_variable = np.ascontiguousarray(np.moveaxis(weights[..., group, :], -1, 0), np.float32)
+    feature_weights, (d1, d2, m0, m1, m2) = np.split(by_variable, [len(FEATURES)])
 
     def act(observations: Array) -> Array:
         seen = {name: observations[:, where] for name, where in layout.observation.items()}
         t = 1 - seen["time_left"]
-        push = sum(weight * seen[name] for weight, name in zip(pushes, FEATURES, strict=True))
+        push = sum(weight * seen[name] for weight, name in zip(feature_weights, FEATURES, strict=True))
         return np.asarray(
             np.exp(-(d1 + d2 * t) * t) * push + (m0 + m1 * t) * seen["last_move"] + m2 * seen["mean_move"]
         )
@@ -56,27 +60,38 @@ def momentum_rule(layout: Layout, weights: Array) -> Act:
     return act
 
 
+def _path_snr(scenario: Scenario) -> float:
+    """The SNR at full power of one path, from the users' centre to the BS."""
+    if design_parts(scenario).origins.stop:  # two hops, to the relay and on from it
+        lengths_m = [scenario.wall_distance_m, abs(scenario.user_center_m[1] - scenario.wall_far_side_m)]
+    else:
+        lengths_m = [math.hypot(*scenario.user_center_m)]
+    path_loss = max(math.prod(lengths_m), 1.0) ** -scenario.path_loss_exponent
+    gain = scenario.reference_gain ** len(lengths_m) * path_loss
+    return float(scenario.max_powers_w.max() * gain / scenario.bs_noise_w)
+
+
 def regime(scenario: Scenario) -> str:
     """Which tuned weights suit the scenario, such as "paper_tight".
 
-    If the users outnumber the streams, the floors are `loose` or `tight`, by the share of the streams
-    that they need. Otherwise the link may be so `weak` that gain counts most, or else there are
+    If the users outnumber the streams, the minimum rates are `loose` or `tight`, by the share of the
+    streams that they need. Otherwise the link may be so `weak` that gain counts most, or else there are
     `many` streams to keep apart, or `ample` room for a few.
     """
-    streams = min(scenario.sizes)
-    if scenario.num_users > streams:
-        load = np.sum(scenario.min_sinrs / (1 + scenario.min_sinrs)) / streams
-        return f"{scenario.channel}_{'tight' if load > _TIGHT_LOAD else 'loose'}"
-    lengths_m2 = scenario.wall_distance_m * abs(scenario.user_center_m[1] - scenario.wall_far_side_m)
-    gain = scenario.reference_gain**2 * max(lengths_m2, 1.0) ** -scenario.path_loss_exponent
-    snr = scenario.max_powers_w.max() * gain / scenario.bs_noise_w  # of one path through both hops
-    kind = "weak" if snr < _WEAK_SNR else "many" if streams >= _MANY_STREAMS else "ample"
+    if scenario.num_users > scenario.streams:
+        load = np.sum(scenario.min_sinrs / (1 + scenario.min_sinrs)) / scenario.streams
+        kind = "tight" if load > _TIGHT_LOAD else "loose"
+    elif _path_snr(scenario) < _WEAK_SNR:
+        kind = "weak"
+    else:
+        kind = "many" if scenario.streams >= _MANY_STREAMS else "ample"
     return f"{scenario.channel}_{kind}"
 
 
+@cache
 def stored_weights() -> dict[str, Array]:
     """The shipped weights [GROUPS, WEIGHTS] of each regime."""
-    regimes = read_document(SETTINGS_FILE, "gradient", newest=2)["regimes"]
+    regimes = read_document(WEIGHTS_FILE, "gradient", newest=2)["regimes"]
     return {name: np.array(weights) for name, weights in regimes.items()}
 
 

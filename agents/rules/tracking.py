@@ -1,4 +1,4 @@
-"""Tracks from the linear control, and from any agent."""
+"""Tracks from the hand-tuned `gradient` rule, and from any agent."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -20,7 +20,7 @@ GRADIENT_FILE = Path(__file__).parents[1] / "shipped" / "tracking-gradient.json"
 def track_gradient(
     scenario: Scenario, draws: Draws, start: Designs | None = None, *, held: Collection[str] = ()
 ) -> Tracks:
-    """The control for policies: `greedy`'s proximal step along a tuned linear mix of the vectors they see.
+    """`greedy`'s proximal step along a tuned linear mix of the vectors that a policy sees.
 
     It mixes the gradients 0 to 15 blocks ahead, the last move and the running means, with one set of
     weights for each group of antennas and one for the powers.
@@ -46,6 +46,7 @@ def track_with_agent(
     start: Designs | None = None,
     *,
     held: Collection[str] = (),
+    safeguard: bool = False,
     **options: Any,
 ) -> Tracks:
     """Tracks from any agent, which plays one episode of `FluidRelayTracking-v0` on each draw.
@@ -56,9 +57,11 @@ def track_with_agent(
         act: From a batch of observations to a batch of actions.
         start: D designs for t = 0; by default `farenv.tracking_start`.
         held: Design fields whose part of the action is ignored.
+        safeguard: Whether the agent gets the power control, and the check of each move, that the built-in
+            trackers get.
         **options: The environment's.
 
     Returns:
         One track for each draw.
     """
-    return play(scenario, draws, TrackingOptions.named(options), act, start, held)
+    return play(scenario, draws, TrackingOptions.named(options), act, start, held, safeguard=safeguard)

@@ -1,1 +1,1 @@
-"""What differs between the environments, as training and policy files see it."""
+"""What differs between the environments, in one record for each. Nothing here needs torch."""

@@ -1,10 +1,11 @@
-"""The tuned defaults of each algorithm and network."""
+"""The settings by which PPO and SAC learn. Each task has its own tuned ones."""
 
 import math
 from dataclasses import dataclass, replace
 
 ALGORITHMS = ("ppo", "sac")
 NETWORKS = ("structured", "mlp")
+WARM_RATE_SHARE = 0.1  # of the learning rate, after a warm start
 _LEAST_ROLLOUTS = 40
 _LEAST_BATCH = 512
 
@@ -49,28 +50,3 @@ class Recipe:
         return replace(
             self, clip_range=min(self.clip_range, 0.2), learning_rate=min(self.learning_rate, 2e-3)
         )
-
-
-_PPO = Recipe(
-    steps=2_500_000, envs=512, batch_size=1024, epochs=1, learning_rate=4e-3, gamma=1.0, entropy_weight=0.0
-)
-# γ = 1 makes PPO's return the final score. SAC's critic learns better over a shorter reach.
-_SAC = Recipe(
-    steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
-)
-# The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
-_PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0)
-_SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
-# By algorithm, and by the structured network's observation in FluidRelay-v1, or else the kind of network.
-RECIPES = {
-    ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
-    ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
-    ("ppo", "structured"): _PPO,
-    ("ppo", "mlp"): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
-    ("sac", "guided"): _SAC_V1,
-    ("sac", "paths"): _SAC_V1,
-    ("sac", "structured"): _SAC,
-    ("sac", "mlp"): replace(_SAC, epochs=2, learning_rate=5e-4, gamma=0.5, entropy_weight=2e-3),
-}
-DEFAULT_DEMONSTRATIONS = {"sca": 64, "fast": 1536, "gradient": 2048}  # episodes, by teacher
-WARM_RATE_SHARE = 0.1  # of the learning rate, after a warm start

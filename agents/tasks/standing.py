@@ -1,16 +1,15 @@
-"""`FluidRelay`, the standing channel, in one scenario or over a mix of them."""
+"""The tasks of `FluidRelay-v0` and `FluidRelay-v1`, whose users stand."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.learning import mix
-from agents.tasks.recipes import DEFAULT_DEMONSTRATIONS, RECIPES, Recipe
-from agents.playing import Act, play
-from agents.tasks.task import DrawSource, Task
+from agents.playing import play
+from agents.tasks.recipes import Recipe
+from agents.tasks.rewards import ScoreScaler
+from agents.tasks.task import Task
+from agents.tasks.teachers import Teacher, record_advice
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
@@ -20,113 +19,85 @@ from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 
-if TYPE_CHECKING:
-    from agents.learning.models import Model
-    from agents.learning.training_env import TrainingVecEnv
-    from agents.networks.architecture import Architecture
+_PPO = Recipe(
+    steps=2_500_000, envs=512, batch_size=1024, epochs=1, learning_rate=4e-3, gamma=1.0, entropy_weight=0.0
+)
+# γ = 1 makes PPO's return the final score. SAC's critic learns better over a shorter reach.
+_SAC = Recipe(
+    steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
+)
+# The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
+_PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0)
+_SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
+_RECIPES = {
+    ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
+    ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
+    ("ppo", "guided-v0"): _PPO,
+    ("ppo", None): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
+    ("sac", "guided"): _SAC_V1,
+    ("sac", "paths"): _SAC_V1,
+    ("sac", "guided-v0"): _SAC,
+    ("sac", None): replace(_SAC, epochs=2, learning_rate=5e-4, gamma=0.5, entropy_weight=2e-3),
+}
+_TEACHERS = {
+    # An optimiser takes many evaluations a step; without strong noise it would show only solved states.
+    "sca": Teacher(record=partial(record_advice, "sca", 0.5), episodes=64, episodes_a_job=4),
+    "fast": Teacher(record=partial(record_advice, "fast", 0.6), episodes=1536, episodes_a_job=128),
+    # The rule sees only what the clone sees, so one round copies it.
+    "gradient": Teacher(
+        record=partial(record_advice, "gradient", 0.04),
+        episodes=2048,
+        episodes_a_job=256,
+        rounds=1,
+        updates=1500,
+    ),
+}
 
 
-class StandingTask(Task):
-    """Policies for one scenario. Whatever needs torch is imported on first use."""
-
-    options_class = EnvOptions
-    teachers = DEFAULT_DEMONSTRATIONS
-    benchmark = "sca"
-    levels = ("gradient", "fast")
-    shipped_policy = Path(__file__).parents[1] / "shipped" / "policy.safetensors"
-    tracks = False
-    scenarios_at_once = 1  # in a batch of training episodes
-
-    def recipe(self, algorithm: str, network: str, options: EnvOptions) -> Recipe:
-        kind = options.observation if network == "structured" and options.version == 1 else network
-        return RECIPES[algorithm, kind]
-
-    def environment(self, options: EnvOptions) -> tuple[str, dict[str, Any]]:
-        keywords = asdict(options)
-        return f"farenv:FluidRelay-v{keywords.pop('version')}", keywords
-
-    def layout(self, scenario: Scenario, options: EnvOptions) -> Layout:
-        return Layout(scenario, options)
-
-    def horizon(self, scenario: Scenario, options: EnvOptions) -> int:
-        return options.horizon
-
-    def architecture(self, options: EnvOptions) -> "Architecture | None":
-        from agents.networks.structured import ARCHITECTURES
-
-        return ARCHITECTURES.get((options.version, options.observation))
-
-    def training_env(
-        self, num_envs: int, scenario: Scenario, options: EnvOptions, source: DrawSource
-    ) -> "TrainingVecEnv":
-        from agents.learning.training_env import TrainingVecEnv
-
-        vary = partial(self.vary, scenario)
-        return TrainingVecEnv(num_envs, self.largest(scenario), options, source, vary, self.scenarios_at_once)
-
-    def play(
-        self,
-        scenario: Scenario,
-        draws: Draws,
-        options: EnvOptions,
-        act: Act,
-        start: Designs | None = None,
-        **how: Any,
-    ) -> Designs:
-        return play(scenario, draws, options, act, start, **how)
-
-    def figures(self, scenario: Scenario, draws: Draws, result: Designs) -> dict[str, float]:
-        scores = score(scenario, draws, result)
-        return {
-            "ee_mbit_per_j": float(scores.counted_ee_mbit_per_j.mean()),
-            "feasible_share": float(scores.feasible.mean()),
-            "sum_rate_mbit_per_s": float(scores.rates_bps.sum(axis=1).mean() / 1e6),
-            "transmit_power_mw": float(result.power_w.sum(axis=1).mean() * 1e3),
-            "total_power_w": float(scores.total_power_w.mean()),
-        }
-
-    def picture(self, scenario: Scenario, draw: Draws, result: Designs) -> Array:
-        from farenv.env.rendering import render_design
-
-        return render_design(scenario, draw, result)
-
-    def warm_start(
-        self,
-        model: "Model",
-        teacher: str,
-        episodes: int,
-        scenario: Scenario,
-        options: EnvOptions,
-        source: DrawSource,
-        jobs: int,
-    ) -> None:
-        from agents.learning.warm_start import cloning_plan, warm_start
-
-        plan = cloning_plan(teacher, episodes, mixed=self.scenarios_at_once > 1)
-        warm_start(model, plan, partial(self.vary, scenario), options, source, jobs)
-
-    def begin_copies(
-        self, scenario: Scenario, options: EnvOptions, draws: Draws, copies: int
-    ) -> tuple[Episodes, Array]:
-        episodes = Episodes(scenario, options, len(draws) * copies)
-        return episodes, episodes.begin(draws[np.repeat(np.arange(len(draws)), copies)])
-
-    def merit(self, episodes: Episodes) -> Array:
-        """The best feasible score; episodes without one rank below, by their last shortfall in rate."""
-        shortfall_bps = np.maximum(episodes.scenario.min_rates_bps - episodes.info()["rates_bps"], 0)
-        return np.where(episodes.ever_feasible(), episodes.best_scores(), -shortfall_bps.sum(axis=1))
+def _figures(scenario: Scenario, draws: Draws, designs: Designs) -> dict[str, float]:
+    scores = score(scenario, draws, designs)
+    return {
+        "ee_mbit_per_j": float(scores.counted_ee_mbit_per_j.mean()),
+        "feasible_share": float(scores.feasible.mean()),
+        "sum_rate_mbit_per_s": float(scores.rates_bps.sum(axis=1).mean() / 1e6),
+        "transmit_power_mw": float(designs.power_w.sum(axis=1).mean() * 1e3),
+        "total_power_w": float(scores.total_power_w.mean()),
+    }
 
 
-class MixTask(StandingTask):
-    """One policy for many sizes, powers, rate floors and both channels."""
+def _picture(scenario: Scenario, draw: Draws, design: Designs) -> Array:
+    from farenv.env.rendering import render_design
 
-    scenarios_at_once = 8
+    return render_design(scenario, draw, design)
 
-    def vary(self, scenario: Scenario, rng: np.random.Generator) -> Scenario:
-        return mix.vary_scenario(scenario, rng)
 
-    def largest(self, scenario: Scenario) -> Scenario:
-        return mix.largest_scenario(scenario)
+def _merit(episodes: Episodes) -> Array:
+    """The best feasible score; episodes without one rank below, by their last shortfall in rate."""
+    shortfall_bps = np.maximum(episodes.scenario.min_rates_bps - episodes.info()["rates_bps"], 0)
+    return np.where(episodes.ever_feasible(), episodes.best_scores(), -shortfall_bps.sum(axis=1))
 
-    def ranges(self, scenario: Scenario) -> dict[str, list[Any]]:
-        return mix.key_ranges(scenario)
+
+STANDING_V1 = Task(
+    env_id="FluidRelay-v1",
+    options_class=EnvOptions,
+    implied={"version": 1},
+    tracks=False,
+    layout=Layout,
+    horizon=lambda scenario, options: options.horizon,
+    episodes=Episodes,
+    shared_start=lambda scenario, draws: None,
+    play=play,
+    figures=_figures,
+    picture=_picture,
+    merit=_merit,
+    reward_scaler=ScoreScaler,
+    copies_a_draw=1,
+    architectures={"guided": "guided", "paths": "paths"},
+    recipes=_RECIPES,
+    teachers=_TEACHERS,
+    benchmark="sca",
+    baselines=("gradient", "fast", "fpa"),
+)
+STANDING_V0 = replace(
+    STANDING_V1, env_id="FluidRelay-v0", implied={"version": 0}, architectures={"guided": "guided-v0"}
+)

@@ -1,122 +1,146 @@
-"""An optimiser's moves, recorded as episodes of the environment.
+"""Other methods' moves, recorded as episodes of an environment for a policy to clone."""
 
-End points are many-valued, because antennas permute, so a teacher shows moves: at each step it
-improves the design in play a little, and its advice heads for the result. A pupil may play instead
-of the teacher, so that the advice covers the designs that the pupil really meets (DAgger).
-"""
-
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from itertools import chain
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
-from tqdm import tqdm
 
-from agents.learning.cloning import Demonstrations, join_demonstrations
-from agents.learning.models import Network
-from agents.learning.training_env import TrainingRewards
 from agents.playing import Act
-from agents.tensor_files import read_tensors, write_tensors
 from agents.rules.gradient import tuned_rule
-from farenv.cache import cache_folder, code_digest, content_key
+from agents.tasks.rewards import ScoreScaler
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
-from farenv.errors import InputError
+from farenv.env.tracking.episodes import TrackingEpisodes
+from farenv.env.tracking.layout import MOVE_FEATURES, TrackingOptions
+from farenv.kernel.stepping.tracking import antennas_of
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.estimates import estimate_draws, without_csi_errors
 from farenv.model.scenario import Scenario
+from farenv.model.tracks import Tracks
 
-_EPISODES_A_TASK = {"sca": 4, "fast": 128, "gradient": 256}
-FAST_ITERATIONS = 20
-# An optimiser takes many evaluations a step; without strong noise it would show only solved states.
-NOISE = {"sca": 0.5, "fast": 0.6, "gradient": 0.04}
-PUPIL_NOISE = 0.1
-
-
-class Request(NamedTuple):
-    """Who advises, on which draws, and who plays (None: the teacher)."""
-
-    teacher: str
-    scenario: Scenario
-    options: EnvOptions
-    draws: Draws
-    pupil: Network | None = None
-
-    def pieces(self) -> list["Request"]:
-        """The request in portions that are worth a worker's while."""
-        size = _EPISODES_A_TASK[self.teacher]
-        return [self._replace(draws=self.draws[at : at + size]) for at in range(0, len(self.draws), size)]
+_FAST_ITERATIONS = 20  # in one step
+_PUPIL_NOISE = 0.1
+_SLIP_WAVELENGTHS = 0.007
+_RETURN_SHARE = 0.15  # of the way back to the teacher's track, in one block
 
 
-def _improver(name: str, scenario: Scenario, draw: Draws, x: Array) -> Callable[[Array], Array]:
-    """From a design vector to the optimiser's next one."""
-    if name == "fast":
-        from classical.search.fast import Searcher
+class Demonstrations(NamedTuple):
+    """Arrays [step, episode, ...]: the teacher's `advice`, and the noisy `actions` that were taken."""
 
-        return Searcher(scenario).stepper(draw, x, FAST_ITERATIONS)
-    from classical.alternating.algorithm4 import sca_stepper
+    observations: Array  # one step more than the others
+    advice: Array
+    actions: Array
+    rewards: Array
 
-    return sca_stepper(scenario, draw)
+    @classmethod
+    def join(cls, parts: list["Demonstrations"]) -> "Demonstrations":
+        """The episodes of all parts."""
+        return cls(*(np.concatenate(columns, axis=1) for columns in zip(*parts, strict=True)))
 
 
-def _teacher(name: str, episodes: Episodes) -> Act:
+@dataclass(frozen=True, kw_only=True)
+class Teacher:
+    """A method that a warm start can clone, and the tuned way to do so.
+
+    Attributes:
+        record: (scenario, options, draws, pupil) -> demonstrations. The pupil is None in the first round.
+        episodes: How many a run records by default.
+        episodes_a_job: How many are worth a worker's while.
+        rounds: Of recording and cloning. After the first, the clone plays and the teacher advises (DAgger).
+        updates: Gradient steps in a round.
+        exploration: The standard deviation of the clone's noise, at an episode's first and last step.
+        error_scale: What the clone's errors are divided by. None takes the typical size of each step's
+            advice, for episodes whose late moves are tiny but decide the result.
+    """
+
+    record: Callable[[Scenario, Any, Draws, Act | None], Demonstrations]
+    episodes: int
+    episodes_a_job: int
+    rounds: int = 4
+    updates: int = 750
+    exploration: tuple[float, float] = (0.12, 0.006)
+    error_scale: float | None = None
+
+
+def _adviser(name: str, episodes: Episodes) -> Act:
     """From the episodes' observations to moves. Like its pupil, the teacher knows only the estimate."""
     if name == "gradient":
         return tuned_rule(episodes.scenario, episodes.options)
-    believed, estimates = (
-        without_csi_errors(episodes.scenario),
-        estimate_draws(episodes.scenario, episodes.draws),
-    )
-    improvers = [
-        _improver(name, believed, *each) for each in zip(estimates, episodes.variables(), strict=True)
-    ]
+    believed = without_csi_errors(episodes.scenario)
+    estimates = estimate_draws(episodes.scenario, episodes.draws)
+    if name == "fast":
+        from classical.search.fast import Searcher
 
-    def teach(_: Array) -> Array:
-        xs = episodes.variables()
+        starts = zip(estimates, episodes.variables(), strict=True)
+        improvers = [Searcher(believed).stepper(draw, x, _FAST_ITERATIONS) for draw, x in starts]
+    else:
+        from classical.alternating.algorithm4 import sca_stepper
+
+        improvers = [sca_stepper(believed, draw) for draw in estimates]
+
+    def advise(_: Array) -> Array:
+        xs, largest_moves = episodes.variables(), episodes.limits[2]
         better = np.stack([improve(x) for improve, x in zip(improvers, xs, strict=True)])
-        return np.asarray((better - xs) / episodes.limits[2])
+        return np.asarray((better - xs) / largest_moves)
 
-    return teach
+    return advise
 
 
-def _record(request: Request) -> Demonstrations:
-    name, scenario, options, draws, pupil = request
+def record_advice(
+    name: str, noise: float, scenario: Scenario, options: EnvOptions, draws: Draws, pupil: Act | None
+) -> Demonstrations:
+    """Episodes in which "sca", "fast" or "gradient" advises at each step, and it or the pupil plays.
+
+    An optimiser's end points are many-valued, because antennas permute. So it shows moves: it improves
+    the design in play a little, and its advice heads for the result. The `noise` on its own actions
+    shows how it recovers, and shows a critic what other actions cost.
+    """
     episodes, rng = Episodes(scenario, options, len(draws)), draws.generator(0)
     seen = [episodes.begin(draws)]
-    teach, scaled = _teacher(name, episodes), TrainingRewards(episodes)
-    spare = episodes.layout.action_size - episodes.layout.num_variables
-    act, noise = (None, NOISE[name]) if pupil is None else (pupil.actor(episodes.layout), PUPIL_NOISE)
-    steps = []
+    advise, scaled = _adviser(name, episodes), ScoreScaler(episodes)
+    combiner_entries = episodes.layout.action_size - episodes.layout.num_variables
+    noise = noise if pupil is None else _PUPIL_NOISE
+    advice, actions, rewards = [], [], []
     while episodes.steps_left:
-        advice = np.pad(np.clip(teach(seen[-1]), -1, 1), ((0, 0), (0, spare)))
-        # Noise shows how the teacher recovers, and shows a critic what other actions cost.
-        jitter = noise * episodes.steps_left / options.horizon * rng.normal(size=advice.shape)
-        actions = np.clip((advice if act is None else act(seen[-1])) + jitter, -1, 1)
-        observations, rewards = episodes.step(actions)
+        advice.append(np.pad(np.clip(advise(seen[-1]), -1, 1), ((0, 0), (0, combiner_entries))))
+        jitter = noise * episodes.steps_left / options.horizon * rng.normal(size=advice[-1].shape)
+        actions.append(np.clip((advice[-1] if pupil is None else pupil(seen[-1])) + jitter, -1, 1))
+        observations, gains = episodes.step(actions[-1])
         seen.append(observations)
-        steps.append((advice, actions, scaled(rewards)))
-    return Demonstrations(*(np.array(column, np.float32) for column in (seen, *zip(*steps, strict=True))))
+        rewards.append(scaled(gains))
+    return Demonstrations(*(np.array(column, np.float32) for column in (seen, advice, actions, rewards)))
 
 
-def _cached(request: Request) -> Demonstrations:
-    contents = request.draws.fingerprint(), request.pupil and request.pupil.fingerprint()
-    key = content_key(request[:3], contents, code_digest("farenv", "classical", "agents"))
-    path = cache_folder() / "demonstrations" / f"{key}.safetensors"
-    with suppress(InputError):
-        return Demonstrations(**read_tensors(path, "demonstrations")[1])
-    made = _record(request)
-    with suppress(OSError, InputError):  # a cache that cannot be written only costs time
-        write_tensors(path, "demonstrations", {}, made._asdict())
-    return made
+def record_tracks(
+    method: Callable[[Scenario, Draws], Tracks],
+    scenario: Scenario,
+    options: TrackingOptions,
+    draws: Draws,
+    _pupil: Act | None,
+) -> Demonstrations:
+    """Episodes that stray from the method's tracks, with advice to go on along them and drift back.
 
-
-def demonstrate(requests: Sequence[Request], jobs: int) -> list[Demonstrations]:
-    """For each request, an episode on each of its draws, made on `jobs` cores and cached."""
-    pieces = [request.pieces() for request in requests]
-    count = sum(map(len, pieces))
-    arriving = Parallel(min(jobs, count), return_as="generator")(map(delayed(_cached), chain(*pieces)))
-    made = iter(list(tqdm(arriving, f"{requests[0].teacher} demonstrations", count, mininterval=1)))
-    return [join_demonstrations([next(made) for _ in own]) for own in pieces]
+    A clone of undisturbed tracks never sees what overshooting does to the gradients, and overshoots.
+    It would also just repeat the last move, so past moves are hidden from it. Training's rewards are
+    relative to other copies of the same policy, so the rewards here are zero.
+    """
+    tracks, rng = method(scenario, draws), draws.generator(0)
+    episodes = TrackingEpisodes(scenario, options, len(draws))
+    layout, seen, advice, actions = episodes.layout, [episodes.begin(draws, tracks.start)], [], []
+    path_m = tracks.path_m().view(complex)[..., 0]  # as x + jz
+    log_powers = np.log(np.concatenate([tracks.start.power_w[:, None], tracks.power_w], axis=1) + 1e-300)
+    slip_m = _SLIP_WAVELENGTHS * scenario.wavelength_m
+    for block in range(scenario.num_blocks):
+        astray_m = antennas_of(scenario, episodes.variables()) - path_m[:, block]
+        moves_m = path_m[:, block + 1] - path_m[:, block] - _RETURN_SHARE * astray_m
+        power_changes = log_powers[:, block + 1] - log_powers[:, block]
+        advice.append(layout.encode(moves_m, power_changes))
+        slips_m = slip_m * rng.standard_normal((*moves_m.shape, 2)) @ [1, 1j]
+        actions.append(layout.encode(moves_m + slips_m, power_changes))
+        seen.append(episodes.step(actions[-1])[0])
+    observations, rewards = np.stack(seen), np.zeros((scenario.num_blocks, len(draws)))
+    for name in MOVE_FEATURES:
+        observations[..., layout.observation[name]] = 0
+    return Demonstrations(observations, np.stack(advice), np.stack(actions), rewards)

@@ -1,28 +1,26 @@
-"""`FluidRelayTracking-v0` as the trainer and policy files see it."""
+"""The task of `FluidRelayTracking-v0`, whose users move."""
 
-from dataclasses import asdict, replace
-from pathlib import Path
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from math import exp
 
-import numpy as np
-
+from agents.rules.tracking import track_gradient
 from agents.tasks.recipes import Recipe
-from agents.tasks.task import DrawSource, Task
+from agents.tasks.rewards import block_scaler
+from agents.tasks.task import Task
+from agents.tasks.teachers import Teacher, record_tracks
+from classical.tracking.plan import track_plan
 from classical.tracking.playing import Act, play
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
 from farenv.errors import InputError
+from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks, score_tracks
-
-if TYPE_CHECKING:
-    from agents.learning.models import Model
-    from agents.networks.architecture import Architecture
-    from agents.tracking.training_env import TrackingVecEnv
 
 # A move pays back over the next ten or twenty blocks, so a longer reach would add only noise.
 _PPO = Recipe(
@@ -39,99 +37,75 @@ _PPO = Recipe(
 _SAC = Recipe(
     steps=128_000, envs=64, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.9, entropy_weight=5e-3
 )
-_MLP_RATE = 5e-4
+_RECIPES = {
+    ("ppo", "tracking"): _PPO,
+    ("ppo", None): replace(_PPO, learning_rate=5e-4),
+    ("sac", "tracking"): _SAC,
+    ("sac", None): replace(_SAC, learning_rate=5e-4),
+}
+_PLAN = Teacher(
+    record=partial(record_tracks, track_plan),
+    episodes=128,
+    episodes_a_job=16,
+    rounds=1,
+    updates=600,
+    exploration=(exp(-3.2), exp(-3.2)),
+    error_scale=0.1,
+)
+_GRADIENT = replace(_PLAN, record=partial(record_tracks, track_gradient), episodes=256)
 
 
-class TrackingTask(Task):
-    """Policies that follow walking users. Whatever needs torch is imported on first use."""
+def _play(
+    scenario: Scenario,
+    draws: Draws,
+    options: TrackingOptions,
+    act: Act,
+    start: Designs | None = None,
+    *,
+    rollouts: int = 1,
+    seed: int = 0,
+    held: Collection[str] = (),
+    safeguard: bool = True,
+) -> Tracks:
+    if rollouts != 1:
+        raise InputError("rollouts are for standing users: every track begins at the same design")
+    return play(scenario, draws, options, act, start, held, safeguard=safeguard)
 
-    options_class = TrackingOptions
-    teachers = MappingProxyType({"plan": 128, "gradient": 256})
-    benchmark = "plan"
-    levels = ("hold", "greedy", "gradient")
-    shipped_policy = Path(__file__).parents[1] / "shipped" / "tracking-policy.safetensors"
-    tracks = True
 
-    def recipe(self, algorithm: str, network: str, options: TrackingOptions) -> Recipe:
-        recipe = _PPO if algorithm == "ppo" else _SAC
-        return recipe if network == "structured" else replace(recipe, learning_rate=_MLP_RATE)
+def _figures(scenario: Scenario, draws: Draws, tracks: Tracks) -> dict[str, float]:
+    scores = score_tracks(scenario, draws, tracks)
+    names = ("outage_share", "distance_m", "moving_energy_share", "total_power_w")
+    return {
+        "ee_mbit_per_j": float(scores.counted_ee_mbit_per_j.mean()),
+        "sum_rate_mbit_per_s": float(scores.rates_bps.sum(axis=1).mean() / 1e6),
+        **{name: float(getattr(scores, name).mean()) for name in names},
+    }
 
-    def environment(self, options: TrackingOptions) -> tuple[str, dict[str, Any]]:
-        return "farenv:FluidRelayTracking-v0", asdict(options)
 
-    def layout(self, scenario: Scenario, options: TrackingOptions) -> TrackingLayout:
-        return TrackingLayout(scenario, options)
+def _picture(scenario: Scenario, draw: Draws, track: Tracks) -> Array:
+    from farenv.env.tracking.rendering import TrackPicture
 
-    def horizon(self, scenario: Scenario, options: TrackingOptions) -> int:
-        return scenario.num_blocks
+    return TrackPicture(scenario, draw, track).frame(scenario.num_blocks)
 
-    def architecture(self, options: TrackingOptions) -> "Architecture | None":
-        from agents.networks.architecture import Architecture
-        from agents.networks.tracking import Actor, Critic, Tokeniser
 
-        return (
-            Architecture(tokeniser=Tokeniser, actor=Actor, critic=Critic)
-            if options.observation == "guided"
-            else None
-        )
-
-    def training_env(
-        self, num_envs: int, scenario: Scenario, options: TrackingOptions, source: DrawSource
-    ) -> "TrackingVecEnv":
-        from agents.tracking.training_env import TrackingVecEnv
-
-        return TrackingVecEnv(num_envs, scenario, options, source)
-
-    def play(
-        self,
-        scenario: Scenario,
-        draws: Draws,
-        options: TrackingOptions,
-        act: Act,
-        start: Designs | None = None,
-        **how: Any,
-    ) -> Tracks:
-        if how.get("rollouts", 1) != 1:
-            raise InputError("rollouts are for standing users: every track begins at the same design")
-        return play(scenario, draws, options, act, start, how.get("held", ()))
-
-    def figures(self, scenario: Scenario, draws: Draws, result: Tracks) -> dict[str, float]:
-        scores = score_tracks(scenario, draws, result)
-        return {
-            "ee_mbit_per_j": float(scores.counted_ee_mbit_per_j.mean()),
-            "sum_rate_mbit_per_s": float(scores.rates_bps.sum(axis=1).mean() / 1e6),
-        } | {
-            name: float(getattr(scores, name).mean())
-            for name in ("outage_share", "distance_m", "moving_energy_share", "total_power_w")
-        }
-
-    def picture(self, scenario: Scenario, draw: Draws, result: Tracks) -> Array:
-        from farenv.env.tracking.rendering import TrackPicture
-
-        return TrackPicture(scenario, draw, result).frame(scenario.num_blocks)
-
-    def warm_start(
-        self,
-        model: "Model",
-        teacher: str,
-        episodes: int,
-        scenario: Scenario,
-        options: TrackingOptions,
-        source: DrawSource,
-        jobs: int,
-    ) -> None:
-        from agents.tracking.warm_start import warm_start
-
-        rng = np.random.default_rng([model.seed or 0, 0, 2])
-        warm_start(model, teacher, scenario, options, *source(scenario, rng, episodes), rng, jobs)
-
-    def begin_copies(
-        self, scenario: Scenario, options: TrackingOptions, draws: Draws, copies: int
-    ) -> tuple[TrackingEpisodes, Array]:
-        from agents.tracking.training_env import begin_shared
-
-        episodes = TrackingEpisodes(scenario, options, len(draws) * copies)
-        return episodes, begin_shared(episodes, draws, None, np.repeat(np.arange(len(draws)), copies))
-
-    def merit(self, episodes: TrackingEpisodes) -> Array:
-        return episodes.info()["ee_mbit_per_j"]
+TRACKING = Task(
+    env_id="FluidRelayTracking-v0",
+    options_class=TrackingOptions,
+    implied={},
+    tracks=True,
+    layout=TrackingLayout,
+    horizon=lambda scenario, options: scenario.num_blocks,
+    episodes=TrackingEpisodes,
+    shared_start=tracking_start,
+    play=_play,
+    figures=_figures,
+    picture=_picture,
+    merit=lambda episodes: episodes.info()["ee_mbit_per_j"],
+    reward_scaler=block_scaler,
+    copies_a_draw=4,  # the fading of a block moves its reward far more than an action does
+    architectures={"guided": "tracking"},
+    recipes=_RECIPES,
+    teachers={"plan": _PLAN, "gradient": _GRADIENT},
+    benchmark="plan",
+    baselines=("hold", "greedy", "gradient"),
+)

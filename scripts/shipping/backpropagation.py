@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.networks.tracking import Actor, Tokeniser
+from agents.networks.tracking import TrackingActor, TrackingTokeniser
 from classical.tracking.plan import Planner
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import (
@@ -27,7 +27,7 @@ from farenv.env.tracking.observing import MEMORY
 from farenv.kernel.stepping.tracking import Walk
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws, draw_from
-from farenv.model.packing import USER_AT
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 
 EPISODES = 64  # for each update
@@ -60,7 +60,7 @@ class _Feedback:
 
     def __init__(self, scenario: Scenario, draws: Draws, layout: TrackingLayout) -> None:
         self._scenario, self._walk, self._where = scenario, Walk(scenario, draws), layout.observation
-        self._antennas = slice(USER_AT, -scenario.num_users)
+        self._antennas = design_parts(scenario).antennas
         self._by_place, self._by_mean_move, self._by_mean_gradient = np.zeros(
             (3, len(draws), 2 * sum(layout.sizes))
         )
@@ -100,7 +100,7 @@ class _Feedback:
         return np.asarray((above - below)[:, self._antennas] / (2 * steps_m))
 
 
-def accumulate_gradient(actor: Actor, scenario: Scenario, draws: Draws, noise: Array) -> Array:
+def accumulate_gradient(actor: TrackingActor, scenario: Scenario, draws: Draws, noise: Array) -> Array:
     """Play an episode on each draw, and add the gradient of minus the mean ln EE to the actor's.
 
     Args:
@@ -113,7 +113,7 @@ def accumulate_gradient(actor: Actor, scenario: Scenario, draws: Draws, noise: A
         Each episode's EE in Mbit/J, [D].
     """
     episodes = TrackingEpisodes(scenario, TrackingOptions(), len(draws))
-    layout, tokeniser, steps = episodes.layout, Tokeniser(episodes.layout), []
+    layout, tokeniser, steps = episodes.layout, TrackingTokeniser(episodes.layout), []
     observations = episodes.begin(draws)
     for jitter in torch.from_numpy(noise).float():
         seen = torch.from_numpy(observations).requires_grad_()
@@ -125,7 +125,8 @@ def accumulate_gradient(actor: Actor, scenario: Scenario, draws: Draws, noise: A
     planner = Planner(scenario, draws, tracks.start)
     plan = planner.plan_of(tracks)
     xs = planner.vectors(plan)
-    gains = planner.gradient(plan, SMOOTHING_WAVELENGTHS * scenario.wavelength_m)[..., USER_AT:]
+    moving = slice(design_parts(scenario).antennas.start, None)
+    gains = planner.gradient(plan, SMOOTHING_WAVELENGTHS * scenario.wavelength_m)[..., moving]
     for block in reversed(range(scenario.num_blocks)):
         seen, changes = steps.pop()
         changes.backward(torch.from_numpy(gains[:, block] / -gains[..., 0].size).float())
@@ -137,7 +138,7 @@ def accumulate_gradient(actor: Actor, scenario: Scenario, draws: Draws, noise: A
     return episodes.info()["ee_mbit_per_j"]
 
 
-def ascend(actor: Actor, scenarios: Sequence[Scenario], rng: np.random.Generator) -> Iterator[float]:
+def ascend(actor: TrackingActor, scenarios: Sequence[Scenario], rng: np.random.Generator) -> Iterator[float]:
     """Train `actor` in place by Adam, with one update on new draws of each of `scenarios`.
 
     Yields:

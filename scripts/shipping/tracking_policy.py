@@ -6,18 +6,17 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from agents.learning.models import get_weights, one_thread
+from agents.networks.acting import get_weights, one_thread
 from agents.networks.structured import StructuredPPOPolicy
-from agents.policies.policy import Policy
+from agents.networks.tracking import TrackingActor
+from agents.policies.policy import SHIPPED_TRACKING_POLICY, Policy
 from agents.policies.record import TrainingRecord
-from scripts.shipping.backpropagation import EPISODES, ascend
 from agents.rules.tracking import GRADIENT_FILE
-from agents.networks.tracking import Actor
-from agents.tasks.tracking import TrackingTask
 from classical.tracking.proximal import read_settings
-from farenv.env.tracking.layout import TrackingOptions
+from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
 from farenv.model.loading import load_scenario
 from farenv.model.scenario import Scenario
+from scripts.shipping.backpropagation import EPISODES, ascend
 
 UPDATES = 360
 # Each key is drawn between its two ends on a log scale, for a share of the updates.
@@ -40,26 +39,21 @@ _SHARES = ((_MOTION, 0.2), (_SYSTEM, 0.07))
 def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
     changes: dict[str, Any] = {}
     for ranges, share in _SHARES:
-        for key, ends in ranges.items() if rng.random() < share else ():
-            value = float(np.exp(rng.uniform(*np.log(ends))))
-            changes[key] = round(value) if key.startswith("num_") else value
+        if rng.random() < share:
+            for key, ends in ranges.items():
+                value = float(np.exp(rng.uniform(*np.log(ends))))
+                changes[key] = round(value) if key.startswith("num_") else value
     return scenario.replace(**changes)
 
 
 def train_policy(updates: int = UPDATES) -> Policy:
     """`gradient`, improved through the model: mostly in `moving`, and else in scenarios around it."""
-    scenario, options, task, rng = (
-        load_scenario("moving"),
-        TrackingOptions(),
-        TrackingTask(),
-        np.random.default_rng(0),
-    )
-    layout, architecture = task.layout(scenario, options), task.architecture(options)
-    assert architecture is not None
+    scenario, options, rng = load_scenario("moving"), TrackingOptions(), np.random.default_rng(0)
+    layout = TrackingLayout(scenario, options)
     with one_thread(), torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
-        model = StructuredPPOPolicy(*layout.spaces(), lambda _: 0.0, layout=layout, architecture=architecture)
-        assert isinstance(model.network, Actor)
+        model = StructuredPPOPolicy(*layout.spaces(), lambda _: 0.0, layout=layout, architecture="tracking")
+        assert isinstance(model.network, TrackingActor)
         model.network.act_as(read_settings(GRADIENT_FILE))
         scenarios = [_varied(scenario, rng) for _ in range(updates)]
         for ee_mbit_per_j in (
@@ -80,5 +74,10 @@ def train_policy(updates: int = UPDATES) -> Policy:
     )
 
 
+def main() -> None:
+    """Train the policy, and store it in the package."""
+    train_policy().save(SHIPPED_TRACKING_POLICY)
+
+
 if __name__ == "__main__":
-    train_policy().save(TrackingTask.shipped_policy)
+    main()

@@ -1,10 +1,8 @@
-"""Tunes `greedy` and `gradient` by CMA-ES on training draws: `python -m scripts.shipping.tracking_rules`."""
+"""Tunes `greedy` and `gradient` for moving users: `python -m scripts.shipping.tracking_rules`."""
 
 from collections.abc import Mapping
 
-import cma
 import numpy as np
-from tqdm import trange
 
 from agents.rules.tracking import GRADIENT_FILE
 from classical.tracking.proximal import GREEDY_FILE, RULE_FORMAT, Settings, proximal_rule, read_settings
@@ -14,9 +12,10 @@ from farenv.env.tracking.layout import GRADIENT_FEATURES, MOVE_FEATURES, Trackin
 from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
-from farenv.model.draws import Draws, sample_draws
+from farenv.model.draws import Draws
 from farenv.model.loading import load_scenario
 from farenv.model.scenario import Scenario
+from scripts.shipping.tuning import search
 
 # How far to look around each setting. The weight of a lone gradient would only repeat the step's settings.
 _GREEDY_SPREADS = {"log_step": 0.25, "log_threshold": 0.3, "log_time_threshold": 0.3, "log_power_step": 0.3}
@@ -50,18 +49,16 @@ def tune(scenario: Scenario, guess: Settings, spreads: Mapping[str, float], gene
     """
     ends = np.cumsum([len(guess[name]) for name in spreads])
 
-    def moved(offset: Array) -> Settings:
-        parts = zip(spreads.items(), np.split(offset, ends[:-1]), strict=True)
-        return {**guess, **{name: guess[name] + spread * part for (name, spread), part in parts}}
+    def named(numbers: Array) -> Settings:
+        return {**guess, **dict(zip(spreads, np.split(numbers, ends[:-1]), strict=True))}
 
-    search = cma.CMAEvolutionStrategy(np.zeros(ends[-1]), 1.0, {"seed": 1, "verbose": -9})
-    for generation in (bar := trange(generations, mininterval=10)):
-        draws = sample_draws(scenario, _DRAWS, stream="training", first=generation * _DRAWS)
-        start, offsets = tracking_start(scenario, draws), search.ask()
-        values = [_mean_ee_mbit_per_j(scenario, draws, start, moved(offset)) for offset in offsets]
-        search.tell(offsets, [-value for value in values])
-        bar.set_postfix_str(f"{np.median(values):.2f} Mbit/J", refresh=False)
-    return moved(search.result.xfavorite)
+    def mean_ee(candidates: Array, draws: Draws) -> Array:
+        start = tracking_start(scenario, draws)
+        return np.array([_mean_ee_mbit_per_j(scenario, draws, start, named(each)) for each in candidates])
+
+    numbers = np.concatenate([guess[name] for name in spreads])
+    spread = np.concatenate([np.full(len(guess[name]), size) for name, size in spreads.items()])
+    return named(search(mean_ee, scenario, numbers, spread, generations, _DRAWS)[-1])
 
 
 def main() -> None:

@@ -4,28 +4,22 @@ import torch
 
 import farenv
 from agents.learning import evolution
-from agents.learning.models import build_model
-from agents.tasks.standing import StandingTask
-from agents.tasks.task import fresh_draws
+from agents.tasks.standing import STANDING_V0 as TASK
 from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
+from tests.agents.models import untrained_model
 
 OPTIONS = EnvOptions(combiner="mmse", horizon=4, rate_penalty=0)
-TASK = StandingTask()
 
 
 @pytest.mark.parametrize(("name", "head"), [("default", "head"), ("tight-rate", "tight_head")])
-def test_a_scenario_moves_only_the_output_layers_of_its_regime(name, head):
+def test_one_generation_moves_only_the_output_layers_of_its_regime(name, head):
     scenario = farenv.load_scenario(name)
-    env, recipe = (
-        TASK.training_env(256, scenario, OPTIONS, fresh_draws),
-        TASK.recipe("ppo", "structured", OPTIONS),
-    )
-    policy = build_model("ppo", TASK.architecture(OPTIONS), recipe, env, OPTIONS.horizon).policy
+    policy = untrained_model("ppo", scenario, OPTIONS).policy
     before = {key: value.clone() for key, value in policy.network.state_dict().items()}
-    search, draws = evolution.Evolution(policy, TASK.merit), farenv.sample_draws(scenario, 64)
-    for _ in range(2):
-        search.generation(*TASK.begin_copies(scenario, OPTIONS, draws, evolution.SHARING), rate=1.0)
+    evolution.Evolution(policy, TASK, OPTIONS).generation(
+        scenario, farenv.sample_draws(scenario, 64), rate=1.0
+    )
     moved = {key for key, value in policy.network.state_dict().items() if not torch.equal(value, before[key])}
     assert moved == {
         f"{branch}.{head}.{part}" for branch in ("points", "powers") for part in ("weight", "bias")

@@ -1,4 +1,6 @@
+import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,17 +8,19 @@ import torch
 
 import farenv
 from agents.learning.mix import key_ranges, largest_scenario, vary_scenario
-from agents.learning.models import build_model
 from agents.learning.training_env import embedding
+from agents.networks.acting import Network
 from agents.networks.paths import hop_pulls
 from agents.networks.tokens import ABSENT
 from agents.policies.record import outside_training
-from agents.tasks.standing import StandingTask
-from agents.tasks.task import fresh_draws
+from agents.rules.gradient import GROUPS, WEIGHTS, momentum_rule
+from agents.tasks.table import task_of
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
+from farenv.env.tracking.layout import TrackingOptions
 from farenv.model.channel import build_channel
+from tests.agents.models import untrained_model
 from tests.cases import sized
 
 both = pytest.mark.parametrize("algorithm", ["ppo", "sac"])
@@ -24,12 +28,7 @@ both = pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 
 def scrambled_policy(algorithm, scenario, options):
     """The same random weights at any size."""
-    task = StandingTask()
-    env, recipe = (
-        task.training_env(32, scenario, options, fresh_draws),
-        task.recipe(algorithm, "structured", options),
-    )
-    policy = build_model(algorithm, task.architecture(options), recipe, env, options.horizon).policy
+    policy = untrained_model(algorithm, scenario, options).policy
     generator = torch.Generator().manual_seed(0)
     for weight in policy.parameters():
         weight.data = 0.2 * torch.randn(weight.shape, generator=generator)
@@ -152,3 +151,68 @@ def test_the_pulls_of_a_hop_are_the_slopes_of_its_statistics():
         for place in np.ndindex(pulls.shape[1:3]):
             slopes = (statistics(field, *place, 1) - statistics(field, *place, -1)) / (2 * shift_m)
             np.testing.assert_allclose(pulls[:, *place, 0], slopes * scenario.wavelength_m, atol=1e-4)
+
+
+@both
+@pytest.mark.parametrize(
+    "options",
+    [
+        EnvOptions(combiner="raw"),
+        EnvOptions.named({"version": 1}),
+        EnvOptions.named({"version": 1, "observation": "paths"}),
+        TrackingOptions(),
+    ],
+    ids=["guided-v0", "guided", "paths", "tracking"],
+)
+def test_the_traced_network_acts_as_sb3s_policy_on_other_observations_than_the_recorded_one(
+    algorithm, options
+):
+    scenario = farenv.load_scenario("moving", num_blocks=8)
+    policy, layout = (
+        scrambled_policy(algorithm, scenario, options),
+        task_of(options).layout(scenario, options),
+    )
+    act = Network.of(policy).actor(layout)
+    observations = np.random.default_rng(0).uniform(0, 1, (3, layout.observation_size)).astype(np.float32)
+    observations[0] = 0  # recorded where no minimum rate is tight
+    for observation in observations:
+        np.testing.assert_array_equal(act(observation), policy.predict(observation, deterministic=True)[0])
+    np.testing.assert_array_equal(act(observations), policy.predict(observations, deterministic=True)[0])
+    assert pickle.loads(pickle.dumps(act))(observations).shape == (3, layout.action_size)
+
+
+def without_relay(layout):
+    """A layout with only the users' and the BS's antennas, and where its entries lie in `layout`."""
+
+    def packed(places):
+        ends = np.cumsum([len(each) for each in places.values()])
+        spans = {name: slice(end - len(places[name]), end) for name, end in zip(places, ends, strict=True)}
+        return spans, np.concatenate(list(places.values()))
+
+    action, acted = packed({name: np.r_[span] for name, span in layout.action.items() if "relay" not in name})
+    places = {
+        name: np.r_[span] for name, span in layout.observation.items() if name not in ("wall_hop", "bs_hop")
+    }
+    observation, seen = packed(
+        {name: own[acted] if len(own) == layout.action_size else own for name, own in places.items()}
+    )
+    return SimpleNamespace(action=action, observation=observation, num_variables=len(acted)), seen, acted
+
+
+@pytest.mark.parametrize("observation", ["guided", "paths"])
+def test_a_layout_without_a_relay_gets_the_moves_of_its_own_parts(observation):
+    scenario, options = sized(2, 3, 3, 3), EnvOptions.named({"version": 1, "observation": observation})
+    episodes, policy = Episodes(scenario, options, 2), scrambled_policy("ppo", scenario, options)
+    observations = episodes.begin(farenv.sample_draws(scenario, 2))
+    layout, seen, acted = without_relay(episodes.layout)
+    tokens = type(policy.tokeniser)(layout)(torch.as_tensor(observations[:, seen]))
+    moves = policy.network.gaussian(tokens)[0].detach().numpy()
+    assert moves.shape == (2, len(acted)) and np.isfinite(moves).all() and moves.any(axis=0).all()
+    if observation == "guided":
+        padded = observations.copy()
+        padded[:, np.setdiff1d(np.arange(padded.shape[1]), seen)] = ABSENT
+        expected = policy.network.gaussian(policy.tokeniser(torch.as_tensor(padded)))[0].detach().numpy()
+        np.testing.assert_allclose(moves, expected[:, acted], atol=1e-5)
+        weights = np.random.default_rng(0).normal(size=(len(GROUPS), len(WEIGHTS)))
+        whole = momentum_rule(episodes.layout, weights)(observations)
+        np.testing.assert_array_equal(momentum_rule(layout, weights)(observations[:, seen]), whole[:, acted])

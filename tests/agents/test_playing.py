@@ -94,3 +94,10 @@ def test_what_is_no_agent_is_explained(tmp_path):
     with pytest.raises(farenv.InputError, match="breaks the limits"):
         start = farenv.starting_designs(SMALL, DRAWS)
         agents.solve_gradient(SMALL, DRAWS, replace(start, power_w=2 * start.power_w))
+
+
+def test_a_version_that_changes_the_named_environment_is_reported(caplog):
+    agents.as_policy(np.sin, "FluidRelay-v1", version=1), agents.as_policy(np.sin, version=1)
+    assert not caplog.messages
+    assert "plays FluidRelay-v1" in agents.as_policy(np.sin, "FluidRelay-v0", version=1).describe()
+    assert caplog.messages == ["version=1 turns FluidRelay-v0 into FluidRelay-v1"]

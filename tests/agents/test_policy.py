@@ -9,17 +9,19 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 
 import agents
 import classical
 import farenv
-from agents.tasks import teachers as demonstrations
+from agents.learning.warm_start import Lesson, demonstrate
+from agents.networks.acting import get_weights
 from agents.policies.policy import SHIPPED_POLICY
 from agents.policies.record import TrainingRecord
 from agents.tensor_files import read_tensors, write_tensors
 from farenv.documents import header
 from farenv.env.options import EnvOptions
+from tests.agents.models import untrained_model
 from tests.cases import REFERENCE, sized
 
 SOLVERS = {"gradient": agents.solve_gradient, "policy": agents.load_policy().solve}
@@ -197,11 +199,11 @@ def test_a_checkpoint_may_be_larger_than_any_document(tmp_path):
 @pytest.mark.parametrize("teacher", ["sca", "fast", "gradient"])
 def test_demonstrations_improve_the_score_and_are_cached(teacher, monkeypatch):
     scenario, options = sized(2, 2, 2, 2), EnvOptions.named({"version": 1, "horizon": 6})
-    request = ([demonstrations.Request(teacher, scenario, options, farenv.sample_draws(scenario, 4))], 1)
-    [shown] = demonstrations.demonstrate(*request)
+    request = ([Lesson(teacher, scenario, options, farenv.sample_draws(scenario, 4))], 1)
+    [shown] = demonstrate(*request)
     assert shown.rewards.shape == (6, 4) and shown.rewards.sum(axis=0).mean() > 0.3
-    monkeypatch.setattr(demonstrations, "_record", None)
-    np.testing.assert_equal(demonstrations.demonstrate(*request), [shown])
+    monkeypatch.setattr(Lesson, "record", None)
+    np.testing.assert_equal(demonstrate(*request), [shown])
 
 
 @pytest.mark.parametrize("combiner", ["mmse", "whitened"])
@@ -226,3 +228,54 @@ def test_in_v0_the_shipped_policy_does_what_it_did_in_the_first_release():
     draws, act = farenv.sample_draws(scenario, 256), agents.load_policy().actor(scenario)
     designs = agents.solve_with_agent(scenario, draws, act, combiner="mmse", rate_penalty=4)
     assert farenv.score(scenario, draws, designs).counted_ee_mbit_per_j.mean() == pytest.approx(16.2, abs=0.6)
+
+
+@pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPO), ("sac", SAC)])
+def test_an_export_keeps_v1s_spaces_and_also_predicts_in_v0(algorithm, kind, tmp_path):
+    scenario, options = sized(2, 3, 2, 2, max_power_dbm=[5, 9]), EnvOptions.named({"version": 1})
+    rng, untrained = (
+        np.random.default_rng(0),
+        get_weights(untrained_model(algorithm, scenario, options).policy),
+    )
+    weights = {name: rng.normal(0, 0.2, each.shape).astype(np.float32) for name, each in untrained.items()}
+    policy = agents.Policy(algorithm, "structured", scenario, options, weights)
+    policy.export(tmp_path / "first.zip")
+    kind.load(tmp_path / "first.zip", gymnasium.make("FluidRelay-v1", scenario=scenario)).save(
+        tmp_path / "again"
+    )
+    model = kind.load(tmp_path / "again.zip")
+    for combiner in ("mmse", "whitened"):
+        env = gymnasium.make("FluidRelay-v0", scenario=scenario, combiner=combiner)
+        observation = env.reset(seed=0)[0]
+        action = model.predict(observation, deterministic=True)[0]
+        assert (
+            action in env.action_space and model.predict(observation)[0] in env.action_space and action.any()
+        )
+        np.testing.assert_allclose(action, policy.actor(scenario)(observation), atol=1e-6)
+        assert model.predict(np.stack([observation] * 3))[0].shape == (3, len(action))
+    with pytest.raises(farenv.InputError, match="--combiner raw"):
+        model.predict(gymnasium.make("FluidRelay-v0", scenario=scenario, combiner="raw").reset()[0])
+
+
+def test_in_v0_the_shipped_export_acts_as_the_first_releases_until_its_weights_change(tmp_path):
+    agents.load_policy().export(tmp_path / "model.zip")
+    model, first = (
+        PPO.load(tmp_path / "model.zip"),
+        PPO.load(REFERENCE.parent / "formats-v1" / "shipped-ppo.zip"),
+    )
+    observation = gymnasium.make("FluidRelay-v0", combiner="mmse").reset(seed=0)[0]
+    expected = first.predict(observation, deterministic=True)[0]
+    np.testing.assert_allclose(model.predict(observation, deterministic=True)[0], expected, atol=1e-6)
+    model.policy.network.points.head.bias.data += 1e-6
+    assert np.abs(model.predict(observation, deterministic=True)[0] - expected).max() > 0.01
+
+
+def test_the_call_that_export_prints_makes_the_runs_environment(cli, tmp_path):
+    scenario = sized(2, 3, 2, 2, channel="multipath", max_power_dbm=[5, 9], carrier_hz=28e9)
+    replace(agents.load_policy(), scenario=scenario).save(tmp_path / "policy.safetensors")
+    out = cli("export", "policy.safetensors", "--out", "model.zip")[1]
+    env = eval(out.split("It plays: ")[1].splitlines()[0])
+    assert (
+        env.unwrapped.scenario == scenario
+        and PPO.load("model.zip", env).policy_kwargs["architecture"] == "guided"
+    )

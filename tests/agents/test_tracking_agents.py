@@ -10,15 +10,18 @@ from stable_baselines3 import PPO
 import agents
 import classical
 import farenv
-from agents.learning.models import build_model, deterministic_actor
-from agents.tasks.task import fresh_draws
-from scripts.shipping import backpropagation
+from agents.learning.mix import TrainingScenarios
+from agents.learning.training_env import TrainingVecEnv, fresh_draws
+from agents.learning.warm_start import warm_start
+from agents.networks.acting import Actor
+from agents.networks.tracking import TrackingActor, TrackingTokeniser
 from agents.rules.tracking import GRADIENT_FILE
-from agents.networks.tracking import Actor, Tokeniser
-from agents.tasks.tracking import TrackingTask
+from agents.tasks.tracking import TRACKING
 from classical.tracking.proximal import proximal_rule, read_settings
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingLayout, TrackingOptions
+from scripts.shipping import backpropagation
+from tests.agents.models import untrained_model
 from tests.tracking_cases import SHORT
 
 OPTIONS = TrackingOptions()
@@ -65,13 +68,13 @@ def test_torch_decodes_actions_as_the_environment_does():
 
 
 def test_the_actor_can_play_as_the_control_does():
-    scenario, actor, settings = farenv.load_scenario("moving"), Actor(), read_settings(GRADIENT_FILE)
+    scenario, actor, settings = farenv.load_scenario("moving"), TrackingActor(), read_settings(GRADIENT_FILE)
     episodes, rule = TrackingEpisodes(scenario, OPTIONS, 8), proximal_rule(scenario, settings)
     actor.act_as(settings)
     seen = episodes.begin(farenv.sample_draws(scenario, 8))
     for _ in range(8):
         seen, _ = episodes.step(rule(seen))
-    mean = actor.gaussian(Tokeniser(episodes.layout)(torch.from_numpy(seen)))[0].detach().numpy()
+    mean = actor.gaussian(TrackingTokeniser(episodes.layout)(torch.from_numpy(seen)))[0].detach().numpy()
     ours, theirs = (episodes.layout.decode(actions)[:, :-4] for actions in (mean, rule(seen)))
     assert np.linalg.norm(ours - theirs) < 0.1 * np.linalg.norm(theirs)
 
@@ -79,7 +82,7 @@ def test_the_actor_can_play_as_the_control_does():
 def test_the_gradient_through_the_model_matches_finite_differences(monkeypatch):
     monkeypatch.setattr(backpropagation, "SMOOTHING_WAVELENGTHS", 1e-7)
     monkeypatch.setattr(backpropagation, "_MOST_FEEDBACK", 1e9)
-    scenario, actor = SHORT.replace(num_blocks=18), Actor()
+    scenario, actor = SHORT.replace(num_blocks=18), TrackingActor()
     actor.act_as(read_settings(GRADIENT_FILE))
 
     def log_ee():
@@ -98,14 +101,14 @@ def test_the_gradient_through_the_model_matches_finite_differences(monkeypatch):
 
 
 def test_training_rewards_cancel_the_luck_of_the_draw_and_show_the_ee():
-    env = TrackingTask().training_env(8, SHORT, OPTIONS, fresh_draws)
+    env = TrainingVecEnv(8, TRACKING, TrainingScenarios(SHORT), OPTIONS)
     env.seed(0)
     env.reset()
     actions, shown = np.zeros((8, 36)), np.zeros(8)
     for block in range(6):
         actions[0, 0] = 0.9 * (block == 5)
         rewards = env.step(actions)[1]
-        shown += env.shown_rewards(rewards)
+        shown += env.rewards_mbit_per_j
         np.testing.assert_allclose(rewards if block < 5 else rewards[1::2], 0, atol=1e-6)
     assert rewards[0] < 0 and rewards[2] == pytest.approx(-rewards[0] / 3)
     draws, _ = fresh_draws(SHORT, np.random.default_rng(0), 2)
@@ -114,25 +117,21 @@ def test_training_rewards_cancel_the_luck_of_the_draw_and_show_the_ee():
 
 
 def test_a_clone_of_the_plan_beats_holding_still():
-    task, scenario = TrackingTask(), SHORT.replace(num_blocks=32)
-    recipe = task.recipe("ppo", "structured", OPTIONS)
-    env = task.training_env(recipe.envs, scenario, OPTIONS, fresh_draws)
-    model = build_model("ppo", task.architecture(OPTIONS), recipe, env, 32)
-    task.warm_start(model, "plan", 16, scenario, OPTIONS, fresh_draws, 1)
+    scenario = SHORT.replace(num_blocks=32)
+    model = untrained_model("ppo", scenario, OPTIONS)
+    warm_start(model, "plan", 16, fresh_draws, 1)
     draws = farenv.sample_draws(scenario, 16)
-    clone = partial(agents.track_with_agent, act=deterministic_actor(model.policy))
+    clone = partial(agents.track_with_agent, act=Actor(model.policy))
     assert mean_ee(scenario, draws, clone) > 1.03 * mean_ee(scenario, draws, classical.track_hold)
 
 
 def test_ppo_learns_to_beat_holding_still():
-    task, scenario = TrackingTask(), SHORT.replace(num_blocks=24)
-    recipe = task.recipe("ppo", "structured", OPTIONS)
-    env = task.training_env(recipe.envs, scenario, OPTIONS, fresh_draws)
-    model = build_model("ppo", task.architecture(OPTIONS), recipe, env, 24)
+    scenario = SHORT.replace(num_blocks=24)
+    model = untrained_model("ppo", scenario, OPTIONS)
     draws = farenv.sample_draws(scenario, 16)
 
     def learned(*problem):
-        return agents.track_with_agent(*problem, deterministic_actor(model.policy))
+        return agents.track_with_agent(*problem, Actor(model.policy))
 
     hold = mean_ee(scenario, draws, classical.track_hold)
     assert mean_ee(scenario, draws, learned) == pytest.approx(hold)
@@ -146,3 +145,12 @@ def test_the_exported_policy_acts_alike(tmp_path):
     observations = TrackingEpisodes(SHORT, OPTIONS, 3).begin(farenv.sample_draws(SHORT, 3))
     actions = PPO.load(tmp_path / "policy.zip").predict(observations, deterministic=True)[0]
     np.testing.assert_array_equal(actions, policy.actor(SHORT)(observations))
+
+
+def test_a_users_agent_keeps_its_own_moves():
+    draws, actions = farenv.sample_draws(SHORT, 1), np.full((1, 36), 0.9)
+    tracks = agents.as_policy(lambda _: actions[0], "FluidRelayTracking-v0")(SHORT, draws)
+    np.testing.assert_array_equal(
+        tracks.antennas_m, agents.track_with_agent(SHORT, draws, lambda _: actions).antennas_m
+    )
+    assert not np.array_equal(tracks.antennas_m, classical.track_hold(SHORT, draws).antennas_m)

@@ -101,3 +101,11 @@ def test_sb3s_monitor_normaliser_and_evaluation_work(tmp_path):
     np.testing.assert_array_equal(
         agents.as_policy(model)(SMALL, DRAWS).history_mbit_per_j, expected.history_mbit_per_j
     )
+
+
+@pytest.mark.parametrize("given", [(), ("default",)], ids=["its own scenario", "standing users"])
+def test_a_model_of_the_tracking_environment_is_a_tracking_method(given):
+    env = agents.FluidRelayVecEnv(2, *given, env_id="FluidRelayTracking-v0")
+    assert env.scenario == farenv.load_scenario(*given or ["moving"])
+    policy, scenario = agents.as_policy(PPO("MlpPolicy", env, n_steps=32)), env.scenario.replace(num_blocks=2)
+    assert isinstance(policy(scenario, farenv.sample_draws(scenario, 1)), farenv.Tracks)

@@ -1,6 +1,7 @@
 """Files of every released format. They are never rewritten; a new version adds a folder."""
 
 import json
+import runpy
 import shutil
 
 import gymnasium
@@ -118,3 +119,11 @@ def test_the_environment_v1_behaves_as_released(observation):
     steps = [env.step(np.sin(np.arange(25.0) + step)) for step in range(3)]
     np.testing.assert_allclose([step[1] for step in steps], expected["rewards"], atol=1e-4)
     np.testing.assert_allclose(steps[-1][0], expected["observation"], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "command", ["agents.gradient_tuning", "agents.tracking.tuning", "agents.tracking.shipping"]
+)
+def test_the_released_commands_find_their_recipes(command):
+    found = runpy.run_module(command)
+    assert callable(found["main"]) and found["__file__"].startswith(str(ROOT / "scripts"))

@@ -15,13 +15,13 @@ import agents
 import farenv
 import train
 from agents.tensor_files import read_tensors
-from agents.tasks import task
-from agents.tasks.standing import StandingTask
+from farenv.env import rendering
 from farenv.env.episodes import Episodes
 from tests.cases import sized
-from train.learning import baselines as levels, board, closing, run_spec as request, trainer, validation
-from train.learning.resolving import resolve
+from train.learning import baselines, board, closing, run_draws, trainer, validation
+from train.learning.resolving import report_unused, resolve
 from train.learning.run_draws import RunDraws
+from train.learning.run_spec import RunSpec
 
 SMALL = sized(2, 2, 2, 2)
 TINY = train.TrainConfig(
@@ -47,7 +47,7 @@ FLAGS = [
 def no_pictures(monkeypatch, request):
     """Drawing the layout takes longer than a tiny run's training."""
     if "tensorboard" not in request.node.name:
-        monkeypatch.setattr(StandingTask, "picture", lambda *_: np.zeros((2, 2, 3), np.uint8))
+        monkeypatch.setattr(rendering, "render_design", lambda *_: np.zeros((2, 2, 3), np.uint8))
 
 
 def run(config, folder, scenario=SMALL, **options):
@@ -158,21 +158,21 @@ def test_an_interrupted_run_resumes_to_the_very_same_end(changes, tmp_path, monk
 
 
 def test_event_files_sort_in_the_order_of_writing_however_quick_the_resume(tmp_path):
-    asked = request.Request(config=TINY, draws=RunDraws(SMALL, 0))
+    asked = RunSpec(config=TINY, draws=RunDraws(SMALL, 0))
     for first_step in range(3):
         board.Board(asked, tmp_path, first_step).close()
     assert len({path.name.split(".")[3] for path in (tmp_path / "tensorboard" / "ppo").iterdir()}) == 3
 
 
 def test_training_draws_are_fresh_and_depend_on_the_seed(tmp_path, monkeypatch):
-    seen, draw_from = [], task.draw_from
+    seen, draw_from = [], run_draws.draw_from
 
     def recording(*arguments):
         draws = draw_from(*arguments)
         seen.extend(draws.bs_shadowing)
         return draws
 
-    monkeypatch.setattr(task, "draw_from", recording)
+    monkeypatch.setattr(run_draws, "draw_from", recording)
     run(TINY, tmp_path / "a")
     train.resume(tmp_path / "a", steps=768, jobs=1)
     run(replace(TINY, seed=1), tmp_path / "b")
@@ -215,7 +215,7 @@ def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, m
     code, out, _ = cli("train", "sac", *FLAGS, *sizes, "--seeds", 3, 4, "--out", "my run é")
     outcomes = train.load_study("my run é/comparison").points[0].outcomes
     means = [outcomes[f"sac seed {seed}"].ee_mbit_per_j.mean() for seed in (3, 4)]
-    assert code == 0 and means[0] != means[1] and "ratio to sca" in out
+    assert code == 0 and means[0] != means[1] and "ratio to sca" in out and "fpa" in outcomes
     assert f"{np.std(means, ddof=1):.2f} |" in out.split("standard deviation")[1].splitlines()[0]
     assert cli("train", "sac", "--resume", "my run é", "--jobs", 1)[0] == 0
     assert cli("export", "my run é/seed-3", "--out", "m.zip")[0] == 0
@@ -291,22 +291,23 @@ def test_slow_levels_wait_for_the_end_of_training_and_then_span_the_curve(tmp_pa
 
     monkeypatch.setattr(validation, "solved", recording)
     run(replace(TINY, eval_seed=77), tmp_path)
-    assert rows_when_solved == {"gradient": 1, "fast-low": 4, "fast": 4}
+    assert rows_when_solved.pop("fpa") and rows_when_solved == {"gradient": 1, "fast-low": 4, "fast": 4}
     level = events(tmp_path / "tensorboard" / "fast-low").Scalars(validation.EE)
     assert [event.step for event in level] == column(tmp_path, "step")
+    assert len(events(tmp_path / "tensorboard" / "fpa").Scalars(validation.EE)) == len(level)
     ratios = np.divide(column(tmp_path, validation.EE), column(tmp_path, "level/fast-low"))
     assert column(tmp_path, board.RATIO) == pytest.approx(ratios)
 
 
 def test_a_spare_core_solves_levels_meanwhile():
-    asked = request.Request(config=TINY, draws=RunDraws(SMALL, 78))
-    job = levels.job_of(asked, "fast-low", asked.draws.first("validation", 2))
-    assert not levels.is_ready(job)
-    with levels.solving_meanwhile([job], spare_cores=1):
+    asked = RunSpec(config=TINY, draws=RunDraws(SMALL, 78))
+    job = baselines.job_of(asked, "fast-low", asked.draws.first("validation", 2))
+    assert not baselines.is_ready(job)
+    with baselines.solving_meanwhile([job], spare_cores=1):
         deadline = time.monotonic() + 300
-        while not levels.is_ready(job) and time.monotonic() < deadline:
+        while not baselines.is_ready(job) and time.monotonic() < deadline:
             time.sleep(0.1)
-    assert levels.is_ready(job)
+    assert baselines.is_ready(job)
 
 
 def test_a_draws_file_is_split_in_order_and_no_other_draw_is_used(cli, tmp_path, monkeypatch):
@@ -372,3 +373,55 @@ def test_a_short_run_takes_fewer_copies_and_keeps_its_number_of_rollouts():
     assert (short.envs, short.steps) == (32, 40_960) and usual.envs > 32 and type(short.steps) is int
     noisy = resolve(train.TrainConfig(), RunDraws(SMALL.replace(csi_gain_error=0.1), 0))
     assert noisy.clip_range < usual.clip_range and noisy.learning_rate < usual.learning_rate
+
+
+def test_every_generation_changes_weights_however_few_an_interval_has(tmp_path):
+    run(replace(TINY, steps=32, checkpoints=20), tmp_path)
+    heads = [checkpoint(tmp_path)["model/weights/network.points.head.weight"]]
+    for total in (1, 2):
+        train.resume(tmp_path, evolve=total, jobs=1)
+        heads.append(checkpoint(tmp_path)["model/weights/network.points.head.weight"])
+    assert np.abs(np.diff(heads, axis=0)).max(axis=(1, 2)).min() > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [({}, (1, "mmse")), ({"policy": "mlp"}, (0, "whitened")), ({"combiner": "mmse"}, (1, "mmse"))]
+    + [({"combiner": name}, (0, name)) for name in ("whitened", "raw")],
+    ids=str,
+)
+def test_a_combiner_that_is_asked_for_is_trained(settings, expected):
+    config = resolve(replace(TINY, **settings), RunDraws(SMALL, 0))
+    assert (config.env_version, config.combiner) == expected and resolve(config, RunDraws(SMALL, 0)) == config
+
+
+@pytest.mark.parametrize(
+    ("settings", "unused"),
+    [
+        (
+            {"demonstrations": 4, "start_designs": 4, "rollouts": 2},
+            ["demonstrations", "start-designs", "rollouts"],
+        ),
+        ({"algorithm": "sac", "gae_lambda": 0.5, "clip_range": 0.1}, ["gae-lambda", "clip-range"]),
+        ({"combiner": "whitened", "observation": "paths", "batch_size": 33}, ["batch-size", "combiner"]),
+        ({"warm_start": "fast", "demonstrations": 4, "gae_lambda": 0.5, "combiner": "whitened"}, []),
+    ],
+    ids=str,
+)
+def test_settings_that_nothing_takes_are_reported(settings, unused, caplog):
+    asked = replace(TINY, **settings)
+    report_unused(asked, resolve(asked, RunDraws(SMALL, 0)), SMALL, has_seeds=False)
+    assert [line.split()[0] for line in caplog.messages] == [f"--{name}" for name in unused]
+
+
+def test_an_hparam_is_a_number_in_every_run_or_in_none():
+    kinds = []
+    for config, scenario in (
+        (TINY, SMALL),
+        (replace(TINY, algorithm="sac", warm_start="fast"), SMALL.replace(max_power_dbm=[1, 2])),
+        (train.TrainConfig(compare=False), farenv.load_scenario("moving")),
+    ):
+        draws = RunDraws(scenario, 0)
+        settings = board.sortable_settings(RunSpec(config=resolve(config, draws), draws=draws))
+        kinds.append({name: isinstance(value, str) for name, value in settings.items()})
+    assert kinds[0] == kinds[1] == kinds[2] and not kinds[0]["demonstrations"]

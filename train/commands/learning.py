@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
+from agents.unset import Unset
 from train.commands.flags import add_command, chosen_scenario, count, stored_draws
 from train.learning.config import TrainConfig
 
@@ -37,7 +38,8 @@ def register(commands: Any) -> None:
             if kind is bool
             else {"type": count if kind is int else kind}
         )
-        text += "" if setting.default is None else f" (default: {setting.default})"
+        if not isinstance(setting.default, Unset | None):
+            text += f" (default: {setting.default})"
         parser.add_argument(f"--{setting.name.replace('_', '-')}", help=text, **how)
 
     parser = add_command(commands, "export", export, "overwrite")
@@ -97,4 +99,4 @@ def export(args: argparse.Namespace) -> None:
     policy = load_policy(None if args.source == "policy" else args.source)
     policy.export(args.out, overwrite=args.overwrite)
     print(f"{args.out} written; open it with stable_baselines3.{policy.algorithm.upper()}.load")
-    print(f"It plays: {make_call(*policy.environment())}\nIt was made: {policy.describe()}")
+    print(f"It plays: {make_call(policy.scenario, policy.options)}\nIt was made: {policy.describe()}")

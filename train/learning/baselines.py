@@ -13,17 +13,18 @@ from tqdm import tqdm
 
 from farenv.model.draws import Draws
 from farenv.parallel import exit_without
-from train.learning.run_spec import Request
 from train.learning.resolving import method_settings
-from train.methods import find_method
+from train.learning.run_spec import RunSpec
+from train.methods import Method, find_method
 from train.studies.running import designs_or_raise
 from train.studies.tasks import Task, run_tasks, shared_store
 
 
-def job_of(request: Request, name: str, draws: Draws) -> Task:
-    """The work of solving these draws with a named method."""
-    method = find_method(name, method_settings(request.config))
-    return Task(request.scenario, draws, method.suited_to(request.scenario))
+def job_of(spec: RunSpec, method: str | Method, draws: Draws) -> Task:
+    """The work of solving these draws with a method, or with the one of this name."""
+    if isinstance(method, str):
+        method = find_method(method, method_settings(spec.config))
+    return Task(spec.scenario, draws, method.suited_to(spec.scenario))
 
 
 def solved(job: Task, jobs: int) -> Any:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from agents.unset import Unset
+
 
 def _flag(default: Any, kind: type, text: str) -> Any:
     return field(default=default, metadata={"type": kind, "help": text})
@@ -20,7 +22,11 @@ class TrainConfig:
     steps: int | None = _flag(None, int, "environment steps, rounded up to whole episodes of all copies")
     policy: str | None = _flag(None, str, "structured, or mlp (the default with --observation channel)")
     control: str = _flag("step", str, "step or absolute")
-    combiner: str = _flag("whitened", str, "whitened, raw or mmse; FluidRelay-v1 always has mmse")
+    combiner: str = _flag(
+        Unset("whitened"),
+        str,
+        "mmse; or whitened or raw, which train in FluidRelay-v0 (default: mmse in v1, else whitened)",
+    )
     observation: str = _flag("guided", str, "guided; or without gradients, paths or channel")
     horizon: int = _flag(32, int, "steps of an episode")
     rate_penalty: float = _flag(10.0, float, "nat/s/Hz that a user with no rate costs the score")
@@ -30,7 +36,7 @@ class TrainConfig:
     demonstrations: int | None = _flag(None, int, "episodes that --warm-start records")
     start_from: str | None = _flag(None, str, "begin every episode at this method's design, such as sca")
     start_designs: int = _flag(128, int, "training draws that --start-from solves")
-    mix: bool = _flag(False, bool, "train over many sizes, powers and rate floors around the scenario")
+    mix: bool = _flag(False, bool, "train over many sizes, powers and minimum rates around the scenario")
     evolve: int = _flag(0, int, "generations of evolution strategies after PPO, judged on the final result")
     envs: int | None = _flag(None, int, "copies of the environment")
     batch_size: int | None = _flag(None, int, "samples in a gradient step")
@@ -42,7 +48,11 @@ class TrainConfig:
     entropy_weight: float | None = _flag(None, float, "weight of the entropy bonus")
     checkpoints: int = _flag(20, int, "how many times the run is validated and saved")
     device: str = _flag("cpu", str, "torch device: cpu, cuda, mps or auto")
-    benchmark: str = _flag("sca", str, "the classical level in TensorBoard; with moving users, plan")
+    benchmark: str = _flag(
+        Unset("sca"),
+        str,
+        "what the curve is measured against (default: sca; plan if users move)",
+    )
     draws: int = _flag(
         32, int, "held-out draws beside the benchmark, and test draws of the closing comparison"
     )

@@ -1,13 +1,16 @@
 """Filling in and checking a run's settings before any work starts."""
 
+import logging
 import math
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 import classical
+from agents.learning.mix import TrainingScenarios
 from agents.tasks.recipes import ALGORITHMS, NETWORKS, WARM_RATE_SHARE, Recipe
-from agents.tasks.table import task_for
+from agents.tasks.table import task_with_id
 from agents.tasks.task import Task
+from agents.unset import Unset
 from classical.bound import infeasibility_reason
 from farenv.errors import InputError, plain_scalar, real_number, unknown, whole_number
 from farenv.model.draws import check_count, check_seed
@@ -21,7 +24,9 @@ from train.studies.running import default_methods
 
 MAX_BUFFER_NUMBERS = 1_000_000_000
 _DEFAULTS = TrainConfig()
+_log = logging.getLogger(__name__)
 _FOR_STANDING_USERS = (
+    "mix",
     "control",
     "combiner",
     "horizon",
@@ -34,6 +39,13 @@ _FOR_STANDING_USERS = (
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
+
+
+def task_of_run(config: TrainConfig, scenario: Scenario) -> Task:
+    """The task of a run: it learns to track if its users move."""
+    return task_with_id(
+        "FluidRelayTracking-v0" if scenario.has_motion else f"FluidRelay-v{config.env_version or 0}"
+    )
 
 
 def env_options(config: TrainConfig, task: Task) -> Any:
@@ -55,54 +67,86 @@ def method_settings(config: TrainConfig, rollouts: int = 1) -> Settings:
 def resolve(config: TrainConfig, draws: RunDraws) -> TrainConfig:
     """`config` with every default filled in, refused if it cannot work on these draws."""
     config = TrainConfig(**{name: plain_scalar(value) for name, value in vars(config).items()})
-    scenario, task = draws.scenario, task_for(draws.scenario, config.mix)
+    scenario = draws.scenario
     config = replace(
         config, policy=config.policy or ("mlp" if config.observation == "channel" else "structured")
     )
-    for name, value, known in (
-        ("algorithm", config.algorithm, ALGORITHMS),
-        ("policy", config.policy, NETWORKS),
-        ("warm start", config.warm_start or next(iter(task.teachers)), task.teachers),
-    ):
-        if value not in known:
-            raise unknown(name, value, known)
-    config = _for_moving_users(config, task) if task.tracks else _with_version(config)
+    if scenario.has_motion:
+        _refuse_settings_for_standing_users(config)
+    else:
+        config = _with_version(config)
+    task = task_of_run(config, scenario)
+    benchmark = task.benchmark if isinstance(config.benchmark, Unset) else config.benchmark
+    config = replace(config, benchmark=benchmark, combiner=str(config.combiner))
     options = env_options(config, task)
     _check_combination(config, task, draws)
+
     horizon = task.horizon(scenario, options)
-    tuned = task.recipe(config.algorithm, str(config.policy), options)
+    tuned = task.recipes[config.algorithm, task.architecture(str(config.policy), options)]
     config = _with_recipe(
         config, tuned.for_noisy_rewards() if scenario.has_csi_errors else tuned, task, horizon
     )
-    _check_numbers(config, scenario, horizon, task.layout(task.largest(scenario), options).observation_size)
-    others = [
-        config.benchmark,
-        config.start_from,
-        config.warm_start,
-        *default_methods(scenario) * config.compare,
-    ]
+    largest = TrainingScenarios(scenario, config.mix).largest()
+    _check_numbers(config, scenario, horizon, task.layout(largest, options).observation_size)
+    others = [config.benchmark, config.start_from, config.warm_start]
+    if config.compare:
+        others += default_methods(scenario)
     for name in dict.fromkeys(filter(None, others)):
         find_method(name, method_settings(config, config.rollouts)).check(scenario)
-    _check_floors(draws)
+    _check_minimum_rates(draws)
+
     recipe = recipe_of(config)
     rollout = recipe.envs * horizon
     batch_size = min(recipe.batch_size, rollout) if config.algorithm == "ppo" else recipe.batch_size
     return replace(config, steps=math.ceil(recipe.steps / rollout) * rollout, batch_size=batch_size)
 
 
-def _for_moving_users(config: TrainConfig, task: Task) -> TrainConfig:
+def report_unused(asked: TrainConfig, resolved: TrainConfig, scenario: Scenario, has_seeds: bool) -> None:
+    """Warn of each setting that was asked for, but that the run does not take."""
+    is_sac = resolved.algorithm == "sac"
+    unused = [
+        ("demonstrations", not asked.warm_start, "there is no --warm-start"),
+        ("start_designs", not asked.start_from, "there is no --start-from"),
+        ("gae_lambda", is_sac, "only PPO has it"),
+        ("clip_range", is_sac, "only PPO has it"),
+        ("rollouts", not asked.compare, "there is no closing comparison"),
+        ("seed", has_seeds, "--seeds names the seeds"),
+        (
+            "batch_size",
+            asked.batch_size != resolved.batch_size,
+            f"a rollout has only {resolved.batch_size} steps",
+        ),
+    ]
+    for name, is_unused, reason in unused:
+        if is_unused and getattr(asked, name) != getattr(_DEFAULTS, name):
+            _log.warning("%s %s is not used: %s", _flag(name), getattr(asked, name), reason)
+    if isinstance(asked.combiner, Unset) or asked.combiner == "mmse":
+        return
+    for always_mmse, where in (
+        (scenario.has_motion, "with moving users"),
+        (resolved.env_version == 1, "in FluidRelay-v1, which the other settings ask for,"),
+        (scenario.has_csi_errors, "with estimation errors"),
+    ):
+        if always_mmse:
+            _log.warning("--combiner %s is not used: %s the combiners are MMSE", asked.combiner, where)
+            return
+
+
+def _refuse_settings_for_standing_users(config: TrainConfig) -> None:
     for name in _FOR_STANDING_USERS:
         if getattr(config, name) != getattr(_DEFAULTS, name):
             raise InputError(f"{_flag(name)} is for standing users, and in this scenario they move")
-    return replace(config, benchmark=task.benchmark) if config.benchmark == _DEFAULTS.benchmark else config
 
 
 def _with_version(config: TrainConfig) -> TrainConfig:
+    """The structured policy trains in v1, unless it is to set the combiners or absolute positions."""
     version = config.env_version
     if version is None:
-        fits = config.policy == "structured" and config.control == "step" and config.combiner != "raw"
-        version = int(fits or config.observation == "paths")
-    # Played without noise, `whitened` is `mmse`.
+        asks_whitened = config.combiner == "whitened" and not isinstance(config.combiner, Unset)
+        sets_combiners = config.combiner == "raw" or (asks_whitened and not config.mix)
+        suits_v1 = config.policy == "structured" and config.control == "step" and not sets_combiners
+        version = 1 if suits_v1 or config.observation == "paths" else 0
+    version = whole_number("the version of FluidRelay", version, 0, 1)
     combiner = "mmse" if version == 1 and config.combiner == "whitened" else config.combiner
     return replace(config, env_version=version, combiner=combiner)
 
@@ -113,22 +157,24 @@ def _with_recipe(config: TrainConfig, recipe: Recipe, task: Task, horizon: int) 
     defaults = asdict(recipe)
     if config.warm_start:
         defaults["learning_rate"] *= WARM_RATE_SHARE
-        defaults["demonstrations"] = task.teachers[config.warm_start]
+        defaults["demonstrations"] = task.teachers[config.warm_start].episodes
     return replace(
         config, **{name: value for name, value in defaults.items() if getattr(config, name) is None}
     )
 
 
 def _check_combination(config: TrainConfig, task: Task, draws: RunDraws) -> None:
-    options = env_options(config, task)
-    if config.policy == "structured" and task.architecture(options) is None:
+    if config.algorithm not in ALGORITHMS:
+        raise unknown("algorithm", config.algorithm, ALGORITHMS)
+    if config.policy not in NETWORKS:
+        raise unknown("policy", config.policy, NETWORKS)
+    if config.warm_start and config.warm_start not in task.teachers:
+        raise unknown("warm start", config.warm_start, task.teachers)
+    if config.policy == "structured" and config.observation not in task.architectures:
         others = "" if task.tracks else " or paths"
         raise InputError(f"the structured policy needs --observation guided{others}; use --policy mlp")
-    if config.mix and (config.policy, config.observation, config.combiner) != (
-        "structured",
-        "guided",
-        "mmse",
-    ):
+    can_pad = config.policy == "structured" and config.observation == "guided" and config.combiner == "mmse"
+    if config.mix and not can_pad:
         raise InputError("--mix needs the structured policy, --observation guided and --combiner mmse")
     if config.mix and (config.start_from or draws.given):
         raise InputError("--mix samples draws of its own, so it cannot go with --start-from or a draws file")
@@ -164,18 +210,16 @@ def _check_numbers(config: TrainConfig, scenario: Scenario, horizon: int, observ
         )
 
 
-def _check_floors(run_draws: RunDraws) -> None:
+def _check_minimum_rates(run_draws: RunDraws) -> None:
     scenario, draws = run_draws.scenario, run_draws.first("training", 32)
     if (reason := infeasibility_reason(scenario, draws)) is None:
         return
     open_draws = draws[~classical.provably_infeasible(scenario, draws)]
     # The certificate misses some hopeless draws; a search settles whether there is anything to learn.
-    solved = (
-        len(open_draws)
-        and score(
-            scenario, open_draws, classical.solve_fast(scenario, open_draws, effort="low")
-        ).feasible.sum()
-    )
+    solved = 0
+    if len(open_draws):
+        designs = classical.solve_fast(scenario, open_draws, effort="low")
+        solved = int(score(scenario, open_draws, designs).feasible.sum())
     if solved < len(draws) / 10:
         raise InputError(f"there is nothing to train on: {reason}")
     warn_if_impossible(scenario, draws)

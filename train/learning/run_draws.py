@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.tasks.task import fresh_draws
 from farenv.errors import InputError
 from farenv.files.batches import load_draws, save_draws
-from farenv.model.draws import Draws, sample_draws
+from farenv.model.draws import Draws, draw_from, sample_draws
 from farenv.model.scenario import Scenario
 
 STREAMS = ("training", "validation", "test")
@@ -50,18 +49,17 @@ class RunDraws:
     def source(self, scenario: Scenario, rng: np.random.Generator, count: int) -> tuple[Draws, None]:
         """Draws for training episodes, as a `DrawSource`."""
         if self.given is None:
-            return fresh_draws(scenario, rng, count)
+            return draw_from(scenario, [rng] * count), None
         return self.given["training"][rng.integers(len(self.given["training"]), size=count)], None
 
     def describe(self) -> str | None:
         """The split of given draws, in one line."""
         if self.given is None:
             return None
-        counts = [len(self.given[stream]) for stream in STREAMS]
+        training, validation, test = (len(self.given[stream]) for stream in STREAMS)
         return (
-            "of {:,} given draws the first {:,} train, the next {:,} validate and the last {:,} test".format(
-                sum(counts), *counts
-            )
+            f"of {training + validation + test:,} given draws the first {training:,} train, "
+            f"the next {validation:,} validate and the last {test:,} test"
         )
 
     def save(self, folder: Path) -> None:

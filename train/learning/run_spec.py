@@ -2,23 +2,25 @@
 
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
-from agents.tasks.table import task_for
+from agents.compat.files import SETTINGS_OF_VERSION_1_RUNS
+from agents.learning.mix import TrainingScenarios
 from agents.tasks.task import Task
 from farenv.documents import check_keys, naming, read_document, required, write_document
 from farenv.errors import InputError
 from farenv.model.scenario import Scenario
 from train.learning.config import TrainConfig
+from train.learning.resolving import env_options, task_of_run
 from train.learning.run_draws import RunDraws, stored_parts
 from train.studies.provenance import provenance
 
 CONFIG_FILE = "config.json"
 _VERSION = 2
-_IMPLIED_BY_VERSION_1 = {"env_version": 0, "gae_lambda": 0.9, "clip_range": 0.2}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class RunSpec:
     """Resolved settings, the draws with their scenario, any list of seeds, and the command."""
 
     config: TrainConfig
@@ -34,10 +36,20 @@ class Request:
     @property
     def task(self) -> Task:
         """The environment that the run trains in, with what goes with it."""
-        return task_for(self.scenario, self.config.mix)
+        return task_of_run(self.config, self.scenario)
 
-    def members(self, folder: Path) -> dict[Path, "Request"]:
-        """The folder and request of each seed."""
+    @property
+    def options(self) -> Any:
+        """The options of that environment."""
+        return env_options(self.config, self.task)
+
+    @property
+    def scenarios(self) -> TrainingScenarios:
+        """The scenarios that the run trains on."""
+        return TrainingScenarios(self.scenario, self.config.mix)
+
+    def members(self, folder: Path) -> dict[Path, "RunSpec"]:
+        """The folder and spec of each seed."""
         if self.seeds is None:
             return {folder: self}
         return {
@@ -57,8 +69,8 @@ class Request:
         write_document(folder / CONFIG_FILE, "run", body | provenance(self.command), _VERSION)
 
 
-def read_request(folder: Path) -> Request:
-    """The request of a run folder."""
+def read_spec(folder: Path) -> RunSpec:
+    """The spec of a run folder."""
     path = folder / CONFIG_FILE
     if not path.exists():
         raise InputError(f"{folder} is not a run folder: it has no {CONFIG_FILE}")
@@ -68,9 +80,9 @@ def read_request(folder: Path) -> Request:
             required(stored, key) for key in ("config", "scenario", "seeds", "command")
         )
         check_keys(values, [each.name for each in fields(TrainConfig)])
-        config = TrainConfig(**_IMPLIED_BY_VERSION_1 | values)
+        config = TrainConfig(**SETTINGS_OF_VERSION_1_RUNS | values)
         given = stored_parts(folder) if stored.get("given_draws") else None
-        return Request(
+        return RunSpec(
             config=config,
             draws=RunDraws(Scenario(**scenario), config.eval_seed, given),
             seeds=seeds,

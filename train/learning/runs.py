@@ -13,22 +13,22 @@ from joblib import Parallel, delayed
 
 from agents.learning.models import checked_device
 from farenv.documents import PathLike, check_target
+from farenv.env.tracking.envs import warn_of_fast_users
 from farenv.errors import InputError
 from farenv.model.draws import Draws, check_seed
 from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.parallel import count_jobs, exit_without
+from train.learning.baselines import job_of, solving_meanwhile
 from train.learning.closing import compare_run, complete_curves, other_methods
 from train.learning.config import TrainConfig
-from train.learning.baselines import solving_meanwhile
-from train.learning.run_spec import CONFIG_FILE, Request, read_request
-from train.learning.resolving import resolve
+from train.learning.resolving import report_unused, resolve
 from train.learning.run_draws import RunDraws, split_draws
+from train.learning.run_spec import CONFIG_FILE, RunSpec, read_spec
 from train.learning.trainer import Trainer, learned_steps, stored_curve
 from train.learning.validation import Validation
 from train.studies.folders import new_folder
 from train.studies.results import Study
 from train.studies.tables import Table
-from train.studies.tasks import Task
 
 _log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def train(
     Returns:
         The run's folder and its comparison.
     """
-    config, resolved, workers = config or TrainConfig(), load_scenario(scenario), count_jobs(jobs)
+    config, scenario, workers = config or TrainConfig(), load_scenario(scenario), count_jobs(jobs)
     if out is not None:
         if Path(out).is_dir() and any(Path(out).iterdir()):
             raise InputError(f"{out} is not empty; carry on with --resume, or choose another --out")
@@ -81,15 +81,14 @@ def train(
     if checked_seeds is not None and not 0 < len(set(checked_seeds)) == len(checked_seeds):
         raise InputError(f"the seeds must be distinct, and at least one: {checked_seeds}")
     if draws is not None:
-        draws.check(resolved)
+        draws.check(scenario)
     run_draws = RunDraws(
-        resolved, check_seed(config.eval_seed), None if draws is None else split_draws(draws, config.split)
+        scenario, check_seed(config.eval_seed), None if draws is None else split_draws(draws, config.split)
     )
     checked_device(config.device)
-    request = Request(
-        config=resolve(config, run_draws), draws=run_draws, seeds=checked_seeds, command=command
-    )
-    return _carry_out(request, new_folder("runs", config.algorithm) if out is None else Path(out), workers)
+    spec = RunSpec(config=resolve(config, run_draws), draws=run_draws, seeds=checked_seeds, command=command)
+    report_unused(config, spec.config, scenario, has_seeds=seeds is not None)
+    return _carry_out(spec, new_folder("runs", config.algorithm) if out is None else Path(out), workers)
 
 
 def resume(
@@ -115,30 +114,32 @@ def resume(
         The run's folder and its comparison.
     """
     folder = Path(run)
-    request = read_request(folder)
-    config = request.config
+    spec = read_spec(folder)
+    config = spec.config
     if algorithm not in (None, config.algorithm):
         raise InputError(
             f"{folder} is a {config.algorithm} run; resume it with `farenv train {config.algorithm}`"
         )
     changes: dict[str, Any] = {"steps": steps, "evolve": evolve, "device": device}
-    config = resolve(replace(config, **{k: v for k, v in changes.items() if v is not None}), request.draws)
+    config = resolve(replace(config, **{k: v for k, v in changes.items() if v is not None}), spec.draws)
     checked_device(config.device)
-    for place, member in request.members(folder).items():
-        for row in stored_curve(member, place)[-1:]:
-            for what, done, total, asked in (
-                ("steps", learned_steps(member, row), config.steps or 0, steps),
-                ("generations", int(row["generations"]), config.evolve, evolve),
-            ):
-                if done > total:
-                    cause = f"{place} has already trained {done:,} {what}, more than {asked:,}"
-                    raise InputError(f"{cause}; nothing was changed")
-    return _carry_out(replace(request, config=config), folder, count_jobs(jobs))
+    for place, member in spec.members(folder).items():
+        if not (curve := stored_curve(member, place)):
+            continue
+        for what, done, total, asked in (
+            ("steps", learned_steps(member, curve[-1]), config.steps or 0, steps),
+            ("generations", int(curve[-1]["generations"]), config.evolve, evolve),
+        ):
+            if done > total:
+                raise InputError(
+                    f"{place} has already trained {done:,} {what}, more than {asked:,}; nothing was changed"
+                )
+    return _carry_out(replace(spec, config=config), folder, count_jobs(jobs))
 
 
 @contextmanager
-def _claimed(request: Request, folder: Path) -> Iterator[None]:
-    """Within the block the folder holds this request, and no other process trains there."""
+def _claimed(spec: RunSpec, folder: Path) -> Iterator[None]:
+    """Within the block the folder holds this spec, and no other process trains there."""
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".lock", blocking=False)
     try:
@@ -146,43 +147,41 @@ def _claimed(request: Request, folder: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(f"another process is training in {folder}") from None
     try:
-        request.save(folder)
+        spec.save(folder)
         yield
     finally:
         lock.release()
 
 
-def _train_seed(request: Request, folder: Path, parent: int) -> None:
+def _train_seed(spec: RunSpec, folder: Path, parent: int) -> None:
     exit_without(parent)
-    with _claimed(request, folder):
-        Trainer(request, folder, jobs=1).run()
+    with _claimed(spec, folder):
+        Trainer(spec, folder, jobs=1).run()
 
 
-def _carry_out(request: Request, folder: Path, jobs: int) -> Run:
-    members, validation = request.members(folder), Validation(request, jobs)
+def _carry_out(spec: RunSpec, folder: Path, jobs: int) -> Run:
+    members, validation = spec.members(folder), Validation(spec, jobs)
     _log.info('Run folder: %s\nWatch it with: tensorboard --logdir "%s"', folder, folder)
-    if split := request.draws.describe():
+    if split := spec.draws.describe():
         _log.info("Split: %s", split)
-    slow = list(validation.level_jobs.values())
-    if request.config.compare:
-        test = request.draws.first("test", request.config.draws)
-        slow += [
-            Task(request.scenario, test, each.suited_to(request.scenario)) for each in other_methods(request)
-        ]
+    if spec.task.tracks:
+        warn_of_fast_users(spec.scenario)
+    slow = list(validation.baseline_jobs.values())
+    if spec.config.compare:
+        test = spec.draws.first("test", spec.config.draws)
+        slow += [job_of(spec, method, test) for method in other_methods(spec)]
     try:
-        with _claimed(request, folder):
+        with _claimed(spec, folder):
             with solving_meanwhile(slow, jobs - len(members)):
-                if request.seeds is None:
-                    Trainer(request, folder, jobs).run()
+                if spec.seeds is None:
+                    Trainer(spec, folder, jobs).run()
                 else:
                     Parallel(min(jobs, len(members)))(
                         delayed(_train_seed)(each, place, os.getpid()) for place, each in members.items()
                     )
-            complete_curves(request, folder, validation)
-            comparison, seed_table = (
-                compare_run(request, folder, jobs) if request.config.compare else (None, None)
-            )
+            complete_curves(spec, folder, validation)
+            comparison, seed_table = compare_run(spec, folder, jobs) if spec.config.compare else (None, None)
     except KeyboardInterrupt:
-        _log.warning('carry on with: farenv train %s --resume "%s"', request.config.algorithm, folder)
+        _log.warning('carry on with: farenv train %s --resume "%s"', spec.config.algorithm, folder)
         raise
     return Run(folder=folder, comparison=comparison, seed_table=seed_table)

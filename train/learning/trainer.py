@@ -9,82 +9,74 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from stable_baselines3.common.utils import ConstantSchedule
 from tqdm import tqdm
 
+from agents.compat.files import with_generations
 from agents.learning.checkpoints import capture, restore
 from agents.learning.evolution import POPULATION, RATE, SHARING, Evolution
-from agents.learning.models import build_model, get_weights, one_thread, set_weights
+from agents.learning.mix import key_ranges
+from agents.learning.models import build_model
+from agents.learning.training_env import DrawSource, TrainingVecEnv
+from agents.learning.warm_start import warm_start
+from agents.networks.acting import get_weights, one_thread, set_weights
 from agents.networks.structured import StructuredPPOPolicy
 from agents.policies.policy import POLICY_FILE, Policy
 from agents.policies.record import TrainingRecord
 from agents.tensor_files import read_tensors, under_prefix, with_prefix, write_tensors
-from agents.tasks.task import DrawSource
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
-from train.learning.board import RETURN, SPEED, Board
 from train.learning.baselines import job_of, solved
-from train.learning.run_spec import Request
-from train.learning.resolving import env_options, recipe_of
+from train.learning.board import RETURN, SPEED, Board
+from train.learning.resolving import recipe_of
+from train.learning.run_spec import RunSpec
 from train.learning.validation import EE, SELECTION, Figures, Validation, merit
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
 _NEVER = 2**62  # SB3 must not empty its log, which each checkpoint reads
 
 
-def generation_steps(request: Request) -> int:
+def generation_steps(spec: RunSpec) -> int:
     """The environment steps of one generation of evolution."""
-    return POPULATION * request.task.horizon(request.scenario, env_options(request.config, request.task))
+    return POPULATION * spec.task.horizon(spec.scenario, spec.options)
 
 
-def stored_curve(request: Request, folder: Path) -> list[Figures]:
+def stored_curve(spec: RunSpec, folder: Path) -> list[Figures]:
     """A row for each checkpoint so far. Its `step` counts those of `generations` of evolution too."""
     if not (folder / CHECKPOINT_FILE).exists():
         return []
     curve: list[Figures] = read_tensors(folder / CHECKPOINT_FILE, "checkpoint", prefix="best")[0]["curve"]
-    # Version 1 did not count generations; they followed the run's steps.
-    last_learned, size = (
-        recipe_of(request.config).steps if request.config.evolve else math.inf,
-        generation_steps(request),
-    )
-    return [
-        row | {"generations": row.get("generations", int(max(row["step"] - last_learned, 0)) // size)}
-        for row in curve
-    ]
+    steps = recipe_of(spec.config).steps if spec.config.evolve else math.inf
+    return [with_generations(row, steps, generation_steps(spec)) for row in curve]
 
 
-def learned_steps(request: Request, row: Figures) -> int:
+def learned_steps(spec: RunSpec, row: Figures) -> int:
     """The steps of PPO or SAC up to a row of the curve."""
-    return int(row["step"] - row["generations"] * generation_steps(request))
+    return int(row["step"] - row["generations"] * generation_steps(spec))
 
 
 class Trainer:
-    """Trains one seed's request in its run folder, from the checkpoint if there is one."""
+    """Trains one seed's spec in its run folder, from the checkpoint if there is one."""
 
-    def __init__(self, request: Request, folder: Path, jobs: int) -> None:
-        self.request, self.folder, self.jobs = request, folder, jobs
-        self.config, self.scenario, self.task = request.config, request.scenario, request.task
-        self.options, self.recipe = env_options(self.config, self.task), recipe_of(self.config)
-        self.horizon = self.task.horizon(self.scenario, self.options)
-        self.validation = Validation(request, jobs)
-        self.env = self.task.training_env(self.recipe.envs, self.scenario, self.options, self._draw_source())
-        architecture = self.task.architecture(self.options) if self.config.policy == "structured" else None
-        self.model = build_model(
-            self.config.algorithm,
-            architecture,
-            self.recipe,
-            self.env,
-            self.horizon,
-            self.config.seed,
-            self.config.device,
+    def __init__(self, spec: RunSpec, folder: Path, jobs: int) -> None:
+        self.spec, self.folder, self.jobs = spec, folder, jobs
+        self.config, self.scenario, self.task = spec.config, spec.scenario, spec.task
+        self.options, self.recipe = spec.options, recipe_of(self.config)
+        self.validation = Validation(spec, jobs)
+        self.env = TrainingVecEnv(
+            self.recipe.envs, self.task, spec.scenarios, self.options, self._draw_source()
         )
-        self.curve = stored_curve(request, folder)
-        self.steps = learned_steps(request, self.curve[-1]) if self.curve else 0
+        self.horizon = self.env.horizon
+        architecture = self.task.architecture(str(self.config.policy), self.options)
+        self.model = build_model(
+            self.config.algorithm, architecture, self.recipe, self.env, self.config.seed, self.config.device
+        )
+        self.curve = stored_curve(spec, folder)
+        self.steps = learned_steps(spec, self.curve[-1]) if self.curve else 0
         self.generations = int(self.curve[-1]["generations"]) if self.curve else 0
         self.best: dict[str, Array] = {}
         if self.curve:
@@ -95,42 +87,30 @@ class Trainer:
     def run(self) -> None:
         """Warm start, reinforcement learning and evolution, as far as they are asked for and not yet done."""
         config, recipe, rollout = self.config, self.recipe, self.recipe.envs * self.horizon
-        self.board = Board(self.request, self.folder, self.model.num_timesteps + bool(self.curve))
+        steps_an_interval = rollout * math.ceil(recipe.steps / rollout / config.checkpoints)
+        generations_an_interval = math.ceil(config.evolve / config.checkpoints)
+        self.board = Board(self.spec, self.folder, self.model.num_timesteps + 1 if self.curve else 0)
         with closing(self.board), one_thread():
             if not self.curve:
                 with self._interval():
                     if config.warm_start:
-                        teaching = config.warm_start, config.demonstrations or 0
-                        self.task.warm_start(
-                            self.model,
-                            *teaching,
-                            self.scenario,
-                            self.options,
-                            self.request.draws.source,
-                            self.jobs,
-                        )
-
+                        episodes = config.demonstrations or 0
+                        warm_start(self.model, config.warm_start, episodes, self.spec.draws.source, self.jobs)
             with self._progress_bar() as bar:
                 while self.steps < recipe.steps:
-                    end = min(
-                        recipe.steps,
-                        self.steps + rollout * math.ceil(recipe.steps / rollout / config.checkpoints),
-                    )
                     with self._interval(bar):
-                        self._learn(end, bar)
-
+                        self._learn(min(recipe.steps, self.steps + steps_an_interval), bar)
                 while self.generations < config.evolve:
-                    end = min(config.evolve, self.generations + math.ceil(config.evolve / config.checkpoints))
                     with self._interval(bar):
-                        self._evolve(end, bar)
+                        self._evolve(min(config.evolve, self.generations + generations_an_interval), bar)
             self._publish()
 
     def _learn(self, end: int, bar: tqdm) -> None:
         """PPO or SAC up to step `end`, a rollout at a time, with a rate that falls linearly over the run."""
         returns = np.zeros(self.recipe.envs)
 
-        def after_step(variables: dict[str, Any], _: object) -> bool:
-            returns[:] += self.env.shown_rewards(variables["rewards"])
+        def after_step(*_: object) -> bool:
+            returns[:] += self.env.rewards_mbit_per_j
             bar.update(self.recipe.envs)
             return True
 
@@ -148,13 +128,12 @@ class Trainer:
     def _evolve(self, end: int, bar: tqdm) -> None:
         """Evolution strategies up to generation `end`, with a rate that falls linearly too."""
         assert isinstance(self.model.policy, StructuredPPOPolicy)
-        evolution = Evolution(self.model.policy, self.task.merit)
+        evolution = Evolution(self.model.policy, self.task, self.options)
         rng = np.random.default_rng([self.config.seed, self.model.num_timesteps, 1])
         for generation in range(self.generations, end):
-            scenario = self.task.vary(self.scenario, rng)
-            draws, _ = self.request.draws.source(scenario, rng, POPULATION // SHARING)
-            begun = self.task.begin_copies(scenario, self.options, draws, SHARING)
-            evolution.generation(*begun, RATE * (1 - generation / self.config.evolve))
+            scenario = self.spec.scenarios.sample(rng)
+            draws, _ = self.spec.draws.source(scenario, rng, POPULATION // SHARING)
+            evolution.generation(scenario, draws, RATE * (1 - generation / self.config.evolve))
             self.model.num_timesteps += POPULATION * self.horizon
             bar.update(POPULATION * self.horizon)
         self.generations = end
@@ -175,8 +154,8 @@ class Trainer:
             model.logger.record(SPEED, (model.num_timesteps - first_step) / seconds)
         self._checkpoint(seconds)
         if bar is not None:
-            levels = [f", {name} {level[EE]:.2f}" for name, level in self.validation.levels.items() if level]
-            bar.set_postfix_str(f"held-out EE {self.curve[-1][EE]:.2f}{''.join(levels[:1])} Mbit/J")
+            known = [f", {name} {own[EE]:.2f}" for name, own in self.validation.baselines.items() if own]
+            bar.set_postfix_str(f"held-out EE {self.curve[-1][EE]:.2f}{known[0] if known else ''} Mbit/J")
 
     def _checkpoint(self, seconds: float) -> None:
         weights = get_weights(self.model.policy)
@@ -205,19 +184,19 @@ class Trainer:
         self._publish()
 
     def _publish(self) -> None:
-        """Write what follows from the checkpoint: the best policy with its record, and the levels so far."""
+        """Write what follows from the checkpoint: the best policy with its record, and known baselines."""
         best = max(self.curve, key=merit)
         record = TrainingRecord(
             cloned_from=self.config.warm_start,
-            demonstrations=(self.config.demonstrations or 0) * bool(self.config.warm_start),
-            steps=learned_steps(self.request, best),
+            demonstrations=(self.config.demonstrations or 0) if self.config.warm_start else 0,
+            steps=learned_steps(self.spec, best),
             generations=int(best["generations"]),
             start_from=self.config.start_from,
-            ranges=self.task.ranges(self.scenario),
+            ranges=key_ranges(self.scenario) if self.config.mix else {},
         )
         self._policy(self.best, record).save(self.folder / POLICY_FILE)
-        self.validation.add_levels(wait=False)
-        self.board.draw_levels(self.curve, self.validation.levels)
+        self.validation.add_baselines(wait=False)
+        self.board.draw_baselines(self.curve, self.validation.baselines)
 
     def _policy(self, weights: dict[str, Array], record: TrainingRecord | None = None) -> Policy:
         return Policy(
@@ -232,9 +211,9 @@ class Trainer:
     def _draw_source(self) -> DrawSource:
         """The run's training draws; with --start-from, a pool of them with that method's designs."""
         if not self.config.start_from:
-            return self.request.draws.source
-        pool = self.request.draws.first("training", self.config.start_designs)
-        starts = solved(job_of(self.request, self.config.start_from, pool), self.jobs)
+            return self.spec.draws.source
+        pool = self.spec.draws.first("training", self.config.start_designs)
+        starts = solved(job_of(self.spec, self.config.start_from, pool), self.jobs)
 
         def from_pool(_: Scenario, rng: np.random.Generator, count: int) -> tuple[Draws, Designs]:
             rows = rng.integers(len(pool), size=count)

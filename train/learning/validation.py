@@ -10,7 +10,7 @@ from farenv.model.arrays import Array
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.scenario import Scenario
 from train.learning.baselines import is_ready, job_of, solved
-from train.learning.run_spec import Request
+from train.learning.run_spec import RunSpec
 
 SELECTION_FACTOR = 8  # the best checkpoint is chosen on this many times the held-out draws
 MIXED_SCENARIOS = 32
@@ -26,53 +26,52 @@ def merit(figures: Mapping[str, float]) -> float:
 
 
 class Validation:
-    """The validation draws. The first of them are `held_out`: other methods give their levels there.
+    """The validation draws. The first of them are `held_out`: the baselines are solved on these.
 
     Attributes:
-        level_jobs: The work behind each level.
-        levels: Each method's figures, or None while it is not solved.
+        baseline_jobs: The work behind each baseline.
+        baselines: Each method's figures, or None while it is not solved.
     """
 
-    def __init__(self, request: Request, jobs: int) -> None:
-        self._request, self._task, self._jobs = request, request.task, jobs
-        config = request.config
-        self.draws = request.draws.first(
+    def __init__(self, spec: RunSpec, jobs: int) -> None:
+        self._spec, self._task, self._jobs = spec, spec.task, jobs
+        config = spec.config
+        self.draws = spec.draws.first(
             "validation", config.draws * (1 if config.start_from else SELECTION_FACTOR)
         )
         self.held_out = self.draws[: config.draws]
-        names = dict.fromkeys((config.benchmark, *self._task.levels))
-        self.level_jobs = {name: job_of(request, name, self.held_out) for name in names}
-        self.levels: dict[str, Figures | None] = dict.fromkeys(names)
+        names = dict.fromkeys((config.benchmark, *self._task.baselines))
+        self.baseline_jobs = {name: job_of(spec, name, self.held_out) for name in names}
+        self.baselines: dict[str, Figures | None] = dict.fromkeys(names)
         self._start: Any = None
         self._mixed: list[tuple[Scenario, Draws]] = []
         rng = np.random.default_rng(config.eval_seed)
-        for _ in range(MIXED_SCENARIOS * config.mix):
-            scenario = self._task.vary(request.scenario, rng)
-            self._mixed.append(
-                (scenario, sample_draws(scenario, config.draws, config.eval_seed, stream="validation"))
-            )
+        if config.mix:
+            for scenario in [spec.scenarios.sample(rng) for _ in range(MIXED_SCENARIOS)]:
+                draws = sample_draws(scenario, config.draws, config.eval_seed, stream="validation")
+                self._mixed.append((scenario, draws))
 
     def _mean_ee(self, scenario: Scenario, draws: Draws, result: Any) -> float:
         return self._task.figures(scenario, draws, result)["ee_mbit_per_j"]
 
     def _held_out_figures(self, result: Any) -> Figures:
-        figures = self._task.figures(self._request.scenario, self.held_out, result[: len(self.held_out)])
+        figures = self._task.figures(self._spec.scenario, self.held_out, result[: len(self.held_out)])
         return {f"held_out/{name}": value for name, value in figures.items()}
 
-    def add_levels(self, wait: bool) -> None:
-        """Take up the levels that are ready, or with `wait` solve all."""
-        for name, job in self.level_jobs.items():
-            if self.levels[name] is None and (wait or is_ready(job)):
-                figures = self.levels[name] = self._held_out_figures(solved(job, self._jobs))
-                if name == "gradient":  # the control stands beside the selection curve too
+    def add_baselines(self, wait: bool) -> None:
+        """Take up the baselines that are ready, or with `wait` solve all."""
+        for name, job in self.baseline_jobs.items():
+            if self.baselines[name] is None and (wait or is_ready(job)):
+                figures = self.baselines[name] = self._held_out_figures(solved(job, self._jobs))
+                if name == "gradient":  # the rule to beat stands beside the selection curve too
                     result = solved(job._replace(draws=self.draws), self._jobs)
                     figures[SELECTION] = self._mean_ee(job.scenario, self.draws, result)
 
     def measure(self, policy: Policy) -> tuple[Figures, Array]:
         """The policy's figures, and a picture of its result on the first draw."""
-        scenario, start_from = self._request.scenario, self._request.config.start_from
+        scenario, start_from = self._spec.scenario, self._spec.config.start_from
         if start_from and self._start is None:
-            self._start = solved(job_of(self._request, start_from, self.draws), self._jobs)
+            self._start = solved(job_of(self._spec, start_from, self.draws), self._jobs)
         result = policy.solve(scenario, self.draws, self._start)
         figures = self._held_out_figures(result) | {SELECTION: self._mean_ee(scenario, self.draws, result)}
         if self._mixed:  # a geometric mean, so that the scenarios with a low EE count too

@@ -1,0 +1,20 @@
+"""What the files of earlier releases leave unsaid."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+FIRST_SHIPPED_POLICY = Path(__file__).with_name("policy-v0.safetensors")
+SETTINGS_OF_VERSION_1_RUNS = {"env_version": 0, "gae_lambda": 0.9, "clip_range": 0.2}
+
+
+def environment_of(options: Mapping[str, Any]) -> str:
+    """The id of the environment of a policy file that stores only its options."""
+    return f"FluidRelay-v{options.get('version', 0)}" if "control" in options else "FluidRelayTracking-v0"
+
+
+def with_generations(row: dict[str, float], learned_steps: float, generation_steps: int) -> dict[str, float]:
+    """A row of a run's curve. Version 1 did not count generations; they followed the `learned_steps`."""
+    return row | {
+        "generations": row.get("generations", int(max(row["step"] - learned_steps, 0)) // generation_steps)
+    }

@@ -24,6 +24,7 @@ nav:
       - estimates.md
       - tracking.md
   - Methods:
+      - methods.md
       - environment.md
       - learning.md
       - algorithms.md

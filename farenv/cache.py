@@ -8,6 +8,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+PACKAGES = ("farenv", "classical", "agents", "train")
+
 
 def cache_folder() -> Path:
     """$FARENV_CACHE, or the user's cache folder. It is safe to delete."""

@@ -5,7 +5,7 @@ import threading
 import time
 
 import psutil
-from joblib import cpu_count
+from joblib import Parallel, cpu_count
 
 from farenv.errors import whole_number
 
@@ -33,5 +33,10 @@ def exit_without(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    if _descends_from(parent):
+    if os.getpid() != parent:
         threading.Thread(target=watch, daemon=True).start()
+
+
+def worker_pool(jobs: int, return_as: str) -> Parallel:
+    """A joblib pool whose processes end with this one, even if it is killed."""
+    return Parallel(jobs, "loky", return_as, batch_size=1, initializer=exit_without, initargs=(os.getpid(),))

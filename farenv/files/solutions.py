@@ -1,5 +1,9 @@
 """Designs and tracks under one roof: a method returns either, and each has its own scorer and file."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from farenv.documents import PathLike
 from farenv.files.batches import load_designs, save_designs
 from farenv.files.containers import stored_kind
@@ -13,10 +17,17 @@ from farenv.model.tracks import Tracks, TrackScores, score_tracks
 Solution = Designs | Tracks
 
 
+def without_idle_velocities(scenario: Scenario, draws: Draws) -> Draws:
+    """The draws as tracks meet them: where the scenario's speed is 0, users stand, whatever a file holds."""
+    if scenario.has_motion or draws.user_velocity_m_per_s is None:
+        return draws
+    return replace(draws, user_velocity_m_per_s=np.zeros_like(draws.user_velocity_m_per_s))
+
+
 def score_solution(scenario: Scenario, draws: Draws, solution: Solution) -> Scores | TrackScores:
     """The scores of designs or of tracks, on the true channel."""
     if isinstance(solution, Tracks):
-        return score_tracks(scenario, draws, solution)
+        return score_tracks(scenario, without_idle_velocities(scenario, draws), solution)
     return score(scenario, draws, solution)
 
 

@@ -2,26 +2,15 @@ import csv
 import json
 from functools import partial
 
-import gymnasium
 import numpy as np
 import pytest
 
 import classical
 import farenv
 from tests.cases import sized
-from train.bench.numpy_env import NumpyEnv
 from train.bench.peer_solvers import solve_adam, solve_cma, solve_lbfgsb
 from train.bench.races import seconds_to_reach
 from train.bench.speed import peak_megabytes
-
-
-def test_the_numpy_yardstick_earns_the_rewards_of_the_real_environment():
-    ours = gymnasium.make_vec("FluidRelay-v0", 3, observation="channel", combiner="mmse", rate_penalty=0)
-    plain = NumpyEnv(3)
-    plain.reset(seed=0)
-    ours.reset(options={"draw": plain.draws})
-    actions = np.random.default_rng(0).uniform(-0.5, 0.5, (3, 40)) * (np.arange(40) < 36)
-    np.testing.assert_allclose(plain.step(actions)[1], ours.step(actions)[1], rtol=2e-3)
 
 
 @pytest.mark.parametrize(("peer", "budget"), [(solve_lbfgsb, 8), (solve_cma, 3000), (solve_adam, 8)])

@@ -1,5 +1,6 @@
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -37,6 +38,11 @@ def test_the_help_names_every_method():
     assert [name for name in METHODS if name not in METHOD_HELP] == []
 
 
+def test_the_manual_lists_the_methods_as_they_are_declared():
+    script = runpy.run_path(str(ROOT / "scripts" / "list_methods.py"))
+    assert script["current_page"]() == script["PAGE"].read_text(encoding="utf-8"), "run list_methods.py"
+
+
 def test_a_chain_starts_the_second_method_from_the_first():
     chained = train.solve(SMALL, DRAWS, "policy+fast-low", jobs=1)
     assert_same(
@@ -57,7 +63,9 @@ def test_names_and_numpy_scalars_are_accepted(tmp_path):
     assert train.load_study(tmp_path).points[1].values == {"max_power_dbm": 1, "num_users": 2}
 
 
-@pytest.mark.parametrize("name", [*(n for n in STANDING if n not in ("fixed", *RELAYS)), "gradient+fast"])
+@pytest.mark.parametrize(
+    "name", [*(n for n in STANDING if n not in ("fixed", "fpa", *RELAYS)), "gradient+fast"]
+)
 def test_held_groups_stay_at_the_common_start(name):
     start = farenv.starting_designs(SMALL, DRAWS[0])
     designs = train.solve(

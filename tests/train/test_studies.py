@@ -15,7 +15,7 @@ import farenv
 import train
 from tests.cases import EDGES, sized
 from train.methods import Settings, find_method
-from train.studies import tasks
+from train.studies import assignments
 from train.studies.axes import axis_values
 from train.studies.folders import OutputFolder, claim_folder, new_folder
 
@@ -93,7 +93,7 @@ def test_proven_infeasibility_is_told_apart_and_announced(cli):
 
 
 def test_a_killed_sweep_resumes_with_nothing_lost_or_stale(tmp_path, monkeypatch):
-    attempt, done, budget = tasks._attempt, [], [3]
+    attempt, done, budget = assignments._attempt, [], [3]
 
     def counted(index, task):
         if len(done) == budget[0]:
@@ -106,7 +106,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_stale(tmp_path, monkeypatch
             {"max_power_dbm": [0, "10 mW"]}, ["fast-low"], scenario, 16, jobs=1, out=out, **options
         )
 
-    monkeypatch.setattr(tasks, "_attempt", counted)
+    monkeypatch.setattr(assignments, "_attempt", counted)
     with pytest.raises(KeyboardInterrupt):
         sweep()
     budget[0], damaged = 99, next((tmp_path / "store").iterdir())
@@ -132,10 +132,18 @@ def test_everything_that_affects_a_result_is_in_its_key(tmp_path):
     ]
     variants += [(SMALL, draws[0], Settings(seed=1)), (SMALL, draws[0], Settings(effort="low"))]
     assert (
-        len({tasks.Task(s, d, find_method("fast", settings)).file(tmp_path) for s, d, settings in variants})
+        len(
+            {
+                assignments.Assignment(s, d, find_method("fast", settings)).file(tmp_path)
+                for s, d, settings in variants
+            }
+        )
         == 5
     )
-    assert tasks.Task(SMALL, draws, find_method(classical.solve_fixed, Settings())).file(tmp_path) is None
+    assert (
+        assignments.Assignment(SMALL, draws, find_method(classical.solve_fixed, Settings())).file(tmp_path)
+        is None
+    )
 
 
 @pytest.mark.parametrize("name", ["gradient", "policy", "policy+gradient"])

@@ -13,11 +13,10 @@ from farenv.documents import decode, naming, parse_json, read_bytes, required
 from farenv.files.entries import entry_list, real_array
 from farenv.model.arrays import Array
 from farenv.units import parse_quantity
-from train.bench.request import Measured, Request
+from train.bench.options import BenchOptions, Measured
 from train.methods import Settings, find_methods
-from train.studies.running import designs_or_raise
+from train.studies.assignments import Assignment, designs_or_raise, run_assignments
 from train.studies.tables import Table, duration_text
-from train.studies.tasks import Task, run_tasks
 
 METHODS = (
     "fast-low",
@@ -35,7 +34,7 @@ METHODS = (
 POWER_PROBLEM = {"max_power": 1.0, "circuit_power": 1.0, "power_cost": 15.0}
 
 
-def measure_quality(request: Request) -> Measured:
+def measure_quality(request: BenchOptions) -> Measured:
     """Each method's mean share of the best known EE, for every pair of files in the reference folder."""
     files = sorted(Path(str(request.reference)).glob("*.draws.json"))
     if not files:
@@ -51,7 +50,9 @@ def measure_quality(request: Request) -> Measured:
             scenario, draws, load_designs(file.with_name(f"{name}.best.json"), scenario, draws)
         ).ee_mbit_per_j
         draws, best = (draws[:2], best[:2]) if request.quick else (draws, best)
-        results = run_tasks([Task(scenario, draws, method) for method in methods], request.jobs, label=name)
+        results = run_assignments(
+            [Assignment(scenario, draws, method) for method in methods], request.jobs, label=name
+        )
         for method, line, designs in zip(methods, cells, map(designs_or_raise, results), strict=True):
             scores, seconds = score(scenario, draws, designs), float(np.mean(np.asarray(designs.seconds)))
             share, feasible = (
@@ -88,7 +89,7 @@ def _both_ways(gains: Array, problem: dict[str, Any], seed: int) -> list[float]:
     ]
 
 
-def measure_power_control(request: Request) -> Measured:
+def measure_power_control(request: BenchOptions) -> Measured:
     """The power step against a file of {"cases": [{"gains", "optimum"}]}."""
     cases, problem = _read_power_cases(str(request.power_optima))
     cases = cases[:: 20 if request.quick else 1]

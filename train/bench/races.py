@@ -14,8 +14,8 @@ from classical.alternating.algorithm4 import MAX_ROUNDS, run_algorithm4
 from classical.baselines.pso import solve_pso
 from classical.search.fast import EFFORTS, Searcher
 from farenv import Designs, Draws, Scenario, sample_draws, score, starting_designs
+from train.bench.options import BenchOptions, Measured
 from train.bench.peer_solvers import solve_adam, solve_cma, solve_lbfgsb
-from train.bench.request import Measured, Request
 from train.methods import Settings, built_in, chain, find_method
 from train.studies.statistics import Estimate, mean_of
 from train.studies.style import EE_LABEL, PAGE_IN, TIME_LABEL, add_legend, method_styles
@@ -75,7 +75,7 @@ def _fast(scenario: Scenario, draws: Draws, budget: tuple[int, int], seed: int) 
     return Searcher(scenario).solve(draws, starting_designs(scenario, draws), budget, seed, 1)
 
 
-def _peers(request: Request) -> Entrants:
+def _peers(request: BenchOptions) -> Entrants:
     seed, size = request.seed, 1 if request.quick else None
     budgets = {name: budget for name, budget in EFFORTS.items() if name != "high" or not request.quick}
     between = [(1, 0), (1, 1000), (1, 6000), (1, 40_000), (4, 50_000)][:size]
@@ -98,7 +98,7 @@ def _peers(request: Request) -> Entrants:
     return entrants
 
 
-def race_peers(request: Request) -> Measured:
+def race_peers(request: BenchOptions) -> Measured:
     """Every optimiser at rising budgets, on one core and the same default draws."""
     rows = _race(_peers(request), 2 if request.quick else DRAWS, request.seed)
     curves = {
@@ -150,13 +150,13 @@ def _figure(curves: dict[str, list[dict[str, Any]]]) -> Figure:
     return figure
 
 
-def race_starts(request: Request) -> Measured:
+def race_starts(request: BenchOptions) -> Measured:
     """The shipped policy before and after the optimisers, against each of them alone."""
     settings = Settings(request.seed)
     policy = find_method("policy", settings)
     entrants: dict[tuple[str, str], Any] = {("sca", "cold"): find_method("sca", settings)}
     for setting, limits in {"1 round of 1 sweep": (1, 1), "1 round": (1, 5)}.items():
-        short = built_in("sca", "run_algorithm4", 1, max_rounds=limits[0], sweeps=limits[1])
+        short = built_in("sca", settings, max_rounds=limits[0], sweeps=limits[1])
         entrants["policy+sca", setting] = chain(policy, short)
     for name in ("policy+sca", "policy", "sca+policy", "fast-low", "policy+fast-low"):
         entrants[name, "default"] = find_method(name, settings)

@@ -16,8 +16,7 @@ from farenv import Scenario, sample_draws
 from farenv.kernel.physics.evaluator import Evaluator
 from farenv.model.packing import pack_designs
 from farenv.model.starts import common_layout
-from train.bench.numpy_env import NumpyEnv
-from train.bench.request import Measured, Request
+from train.bench.options import BenchOptions, Measured
 from train.studies.tables import Table, duration_text
 
 
@@ -38,7 +37,7 @@ def steps_per_second(env: Any, calls: int) -> float:
     return counted * getattr(env, "num_envs", 1) / (time.process_time() - began)
 
 
-def measure_env(request: Request) -> Measured:
+def measure_env(request: BenchOptions) -> Measured:
     """Steps a second on one core: the median of five interleaved runs."""
     plain: dict[str, Any] = {"observation": "channel", "combiner": "mmse"}
     cases = {
@@ -52,20 +51,16 @@ def measure_env(request: Request) -> Measured:
             260,
         ),
         "batched v0, channel and mmse": (gymnasium.make_vec("FluidRelay-v0", 256, **plain), 330),
-        "batched numpy, channel and mmse": (NumpyEnv(256), 66),
         "single v0": (gymnasium.make("FluidRelay-v0"), 6400),
         "Pendulum-v1": (gymnasium.make("Pendulum-v1"), 6400),
     }
     runs = [[steps_per_second(*case) for case in cases.values()] for _ in range(1 if request.quick else 5)]
-    *_, compiled, numpy, single, pendulum = rates = np.median(runs, axis=0)
+    rates = np.median(runs, axis=0)
     rows = [
         {"environment": name, "steps_per_second": float(rate)}
         for name, rate in zip(cases, rates, strict=True)
     ]
-    note = (
-        f"A batch has 256 copies. At the same work: {compiled / numpy:.1f} times batched numpy. "
-        f"Single: {single / pendulum:.2f} times Pendulum."
-    )
+    note = "A batch has 256 copies."
     cells = [[name, f"{rate:,.0f}"] for name, rate in zip(cases, rates, strict=True)]
     return Measured(Table(["environment", "steps a second"], cells, 1, (note,)), rows)
 
@@ -86,7 +81,7 @@ def peak_megabytes(work: Callable[[], object]) -> float:
         tracemalloc.stop()
 
 
-def measure_scaling(request: Request) -> Measured:
+def measure_scaling(request: BenchOptions) -> Measured:
     """Time and memory as K, M and N grow together, and as the draws grow tenfold."""
     cases = (
         [(4, 4), (8, 2), (4, 40)]
@@ -140,7 +135,7 @@ def measure_scaling(request: Request) -> Measured:
     return Measured(Table(header, cells, 0, ("Times are per draw, on one core.",)), rows)
 
 
-def measure_paths(request: Request) -> Measured:
+def measure_paths(request: BenchOptions) -> Measured:
     """CPU time against the number of scattered paths on both hops."""
     rows, cells = [], []
     for paths in (0, 8) if request.quick else (0, 2, 8, 32, 128, 512):

@@ -12,9 +12,9 @@ from farenv.documents import PathLike
 from farenv.errors import unknown
 from farenv.model.draws import check_seed
 from farenv.parallel import count_jobs
+from train.bench.options import BenchOptions
 from train.bench.quality import measure_power_control, measure_quality
 from train.bench.races import race_peers, race_starts
-from train.bench.request import Request
 from train.bench.speed import measure_env, measure_paths, measure_scaling
 from train.studies.folders import claim_folder
 from train.studies.provenance import provenance
@@ -34,7 +34,7 @@ _CHECKOUT_REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "reference"
 _log = logging.getLogger(__name__)
 
 
-def _chosen_parts(request: Request, parts: Sequence[str] | None) -> list[str]:
+def _chosen_parts(request: BenchOptions, parts: Sequence[str] | None) -> list[str]:
     for name in set(parts or ()) - PARTS.keys():
         raise unknown("part", name, PARTS)
     chosen = list(parts or PARTS)
@@ -53,7 +53,7 @@ def _chosen_parts(request: Request, parts: Sequence[str] | None) -> list[str]:
 
 
 def run_suite(
-    request: Request, parts: Sequence[str] | None, out: PathLike, command: str
+    request: BenchOptions, parts: Sequence[str] | None, out: PathLike, command: str
 ) -> Iterator[Section]:
     """Run the parts in turn. Each one's files, and the report so far, are written as it ends."""
     if request.reference is None and _CHECKOUT_REFERENCE.is_dir():

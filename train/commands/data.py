@@ -80,7 +80,7 @@ def solve(args: argparse.Namespace) -> None:
     if args.out is not None:
         check_target(args.out, args.overwrite)
     start = None if args.start is None else farenv.load_designs(args.start, scenario, draws)
-    solution = running.solve(scenario, draws, method, start, jobs=args.jobs)
+    solution = running.solve(scenario, draws, method, start, jobs=args.jobs, **method_settings(args))
     if args.out is not None:
         save_solution(args.out, scenario, draws, solution, method=args.method, overwrite=args.overwrite)
     _print_scores(scenario, draws, solution)

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from train.catalogue.methods import STANDING, TRACKING, takers
+
 if TYPE_CHECKING:
     from farenv import Draws, Scenario
     from farenv.model.loading import ScenarioLike
@@ -14,8 +16,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 METHOD_HELP = (
-    "fixed, random, static, selection, pso, paper, sca, fast, fast-low, fast-high, gradient, policy; "
-    "the relays sris, sris-passive, afr, afr-amplifying; for moving users hold, greedy, plan, chase; "
+    f"{', '.join(STANDING)}; for moving users {', '.join(TRACKING)}; "
     "a run folder, an SB3 zip (it is unpickled), a designs file, FILE.py:FUNCTION; a chain such as "
     "policy+sca; any of them with settings of its own, as in fast@hold=bs or gradient@rollouts=16"
 )
@@ -31,6 +32,10 @@ def count(text: str) -> int:
     except (ArithmeticError, ValueError):
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def _for(setting: str) -> str:
+    return f"for {', '.join(takers(setting))}"
 
 
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -52,13 +57,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "effort": {
         "default": "default",
-        "help": "of fast, pso, chase and the other relays: low, default or high",
+        "help": f"low, default or high; {_for('effort')}",
     },
     "rollouts": {
         "type": count,
         "default": 1,
         "metavar": "N",
-        "help": "a policy or gradient plays N episodes from different starts; the best counts (default: 1)",
+        "help": f"the best of N episodes from different starts; {_for('rollouts')} (default: 1)",
     },
     "hold": {
         "action": "append",
@@ -69,13 +74,17 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "port-spacing": {
         "metavar": "LENGTH",
-        "help": 'of selection, in metres or as "0.25 wavelengths" (default: 0.5 wavelengths)',
+        "help": f'in metres or as "0.25 wavelengths"; {_for("port_spacing")} (default: 0.5 wavelengths)',
     },
     "against": {
         "metavar": "METHOD",
         "help": "what differences and ratios refer to (default: hold, or else sca, or else the first method)",
     },
-    "steps": {"type": count, "default": 32, "help": "steps of gradient, and layouts of random (default: 32)"},
+    "steps": {
+        "type": count,
+        "default": 32,
+        "help": f"steps of an episode, or random layouts; {_for('steps')} (default: 32)",
+    },
     "jobs": {"type": count, "help": "cores to use (default: all)"},
     "overwrite": {"action": "store_true", "help": "replace the output file if it exists"},
     "scheduler": {"metavar": "ADDRESS", "help": "solve on the Dask cluster with this scheduler"},

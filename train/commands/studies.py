@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from train.catalogue.methods import STANDING, TRACKING, defaults
 from train.commands.flags import (
     SETTINGS,
     add_command,
@@ -44,8 +45,8 @@ def register(commands: Any) -> None:
     )
     add_methods(
         parser,
-        "fixed, random, paper, sca, gradient, policy, fast; "
-        "for moving users hold, greedy, gradient, policy, plan, chase",
+        f"those of {', '.join(defaults(STANDING))} that cover the scenario; "
+        f"for moving users {', '.join(defaults(TRACKING))}",
     )
     _add_draws(parser)
     parser.add_argument("--out", metavar="FOLDER", help="default: results/compare-N")
@@ -126,23 +127,17 @@ def _options(args: argparse.Namespace) -> dict[str, Any]:
 
 def compare(args: argparse.Namespace) -> int:
     """Compare methods and runs on the same draws."""
-    from train.methods import Settings, find_methods
+    from train.methods import Settings, default_methods, find_methods
     from train.studies import running
     from train.studies.folders import OutputFolder
 
-    names, settings = (
-        list(dict.fromkeys([*args.runs, *method_names(args)])),
-        Settings(**method_settings(args)),
-    )
+    names = list(dict.fromkeys([*args.runs, *method_names(args)]))
+    settings = Settings(**method_settings(args))
     methods = find_methods(names, settings) if names else []
     scenario, draws = chosen_draws(args, methods)
-    defaults = (
-        [] if args.method else [name for name in running.default_methods(scenario) if name not in names]
-    )
+    others = [] if args.method else [name for name in default_methods(scenario) if name not in names]
     with OutputFolder(args.out, "compare") as out:
-        return _finish(
-            running.compare([*methods, *defaults], scenario, draws, out=out, **_options(args)), out
-        )
+        return _finish(running.compare([*methods, *others], scenario, draws, out=out, **_options(args)), out)
 
 
 def sweep(args: argparse.Namespace) -> int:
@@ -194,11 +189,13 @@ def replot(args: argparse.Namespace) -> None:
 
 def bench(args: argparse.Namespace) -> None:
     """Measure speed, quality and memory, side by side with other optimisers."""
-    from train.bench.request import Request
+    from train.bench.options import BenchOptions
     from train.bench.suite import run_suite
     from train.studies.folders import OutputFolder
 
-    request = Request(args.quick, args.seed, args.jobs, args.reference, args.power_optima, method_names(args))
+    request = BenchOptions(
+        args.quick, args.seed, args.jobs, args.reference, args.power_optima, method_names(args)
+    )
     with OutputFolder(args.out, "bench") as out:
         for section in run_suite(request, args.part, out, args.command):
             if section.table is not None:

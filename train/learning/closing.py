@@ -12,14 +12,13 @@ from train.learning.resolving import method_settings
 from train.learning.run_spec import RunSpec
 from train.learning.trainer import stored_curve
 from train.learning.validation import Validation
-from train.methods import Method, chain, find_method, find_methods
+from train.methods import Method, chain, default_methods, find_method, find_methods
+from train.studies.assignments import shared_store
 from train.studies.plans import Plan, run_study
 from train.studies.provenance import provenance
 from train.studies.report import write_table
 from train.studies.results import Study
-from train.studies.running import default_methods
 from train.studies.tables import Table
-from train.studies.tasks import shared_store
 
 
 def complete_curves(spec: RunSpec, folder: Path, validation: Validation) -> None:

@@ -18,9 +18,8 @@ from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 from train.learning.config import TrainConfig
 from train.learning.run_draws import RunDraws
-from train.methods import Settings, find_method
+from train.methods import Settings, default_methods, find_method
 from train.studies.plans import warn_if_impossible
-from train.studies.running import default_methods
 
 MAX_BUFFER_NUMBERS = 1_000_000_000
 _DEFAULTS = TrainConfig()

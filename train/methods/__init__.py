@@ -6,9 +6,10 @@ from farenv.plugins import shadows
 for _clash in shadows(("classical", "agents")):  # the imports below would fail with no hint of the cause
     raise ImportError(_clash)
 
-from train.methods.built_ins import METHODS, built_in, policy_method
-from train.methods.finding import MethodLike, Methods, find_method, find_methods
-from train.methods.method import Method, Solver, chain
+from train.catalogue.methods import METHODS
+from train.methods.built_ins import built_in, default_methods
+from train.methods.finding import MethodLike, Methods, find_method, find_methods, warn_of_unused_settings
+from train.methods.method import Method, chain
 from train.methods.settings import Settings
 
 __all__ = [
@@ -17,10 +18,10 @@ __all__ = [
     "MethodLike",
     "Methods",
     "Settings",
-    "Solver",
     "built_in",
     "chain",
+    "default_methods",
     "find_method",
     "find_methods",
-    "policy_method",
+    "warn_of_unused_settings",
 ]

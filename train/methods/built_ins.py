@@ -1,185 +1,124 @@
-"""The table of the methods that have a name."""
+"""From the declaration of a method, or from a policy, to a `Method` that runs."""
 
-import importlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
-import agents
-import classical
-from farenv.cache import code_digest, content_key
+from farenv.cache import content_key
+from farenv.errors import InputError
 from farenv.files.batches import load_draws
 from farenv.files.solutions import Solution
 from farenv.model.draws import Draws
-from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 from farenv.units import parse_quantity
+from train.catalogue.declaration import QUICK, Declaration
+from train.catalogue.methods import METHODS, STANDING, TRACKING, defaults
 from train.methods.method import Method
-from train.methods.settings import Settings, held_text
-
-BATCH = 256  # draws in a task of a method that is too quick to be worth a worker
-Maker = Callable[[str, Settings], Method]
+from train.methods.settings import EFFORTS, Settings, options_text
 
 
-def _call(package: str, function: str, scenario: Scenario, draws: Draws, **options: Any) -> Solution:
+def covers(declared: Declaration, scenario: Scenario) -> bool:
+    """Whether the method works on the scenario's link, for its objective."""
+    return declared.covers("relay", "ee")
+
+
+def default_methods(scenario: Scenario) -> tuple[str, ...]:
+    """The methods of a comparison that names none."""
+    table = TRACKING if scenario.has_motion else STANDING
+    # If none fits, the first is left to say why.
+    return tuple([name for name in defaults(table) if covers(table[name], scenario)] or defaults(table)[:1])
+
+
+def _check(declared: Declaration, scenario: Scenario) -> None:
+    if not covers(declared, scenario):
+        others = ", ".join(name for name, each in STANDING.items() if covers(each, scenario))
+        raise InputError(f"it covers only {declared.coverage()}; use {others}")
+    if declared.check:
+        resolve_name(declared.check)(scenario)
+
+
+def _call(function: str, scenario: Scenario, draws: Draws, **options: Any) -> Solution:
     """Imports late, so that naming a method costs nothing and a worker loads only what it runs."""
-    if options.get("port_spacing_m") is not None:  # it may be given in wavelengths
-        spacing_m = parse_quantity(options["port_spacing_m"], "length", wavelength_m=scenario.wavelength_m)
-        options["port_spacing_m"] = spacing_m
-    solution: Solution = getattr(importlib.import_module(package), function)(scenario, draws, **options)
+    if spacing := options.pop("port_spacing", None):  # it may be given in wavelengths
+        options["port_spacing_m"] = parse_quantity(spacing, "length", wavelength_m=scenario.wavelength_m)
+    solution: Solution = resolve_name(function)(scenario, draws, **options)
     return solution
 
 
-def describe(*parts: str, rollouts: int = 1, held: Any = (), port_spacing_m: Any = None, **_: Any) -> str:
-    """A method's description: the `parts`, and those of its options that a reader would not assume."""
-    options = (
-        f"best of {rollouts} rollouts" if rollouts > 1 else "",
-        f"holds {held_text(held)} fixed" if held else "",
-        f"port spacing {port_spacing_m}" if port_spacing_m else "",
-    )
-    return "; ".join(filter(None, (*parts, *options)))
-
-
-def built_in(
-    name: str, function: str, draws_a_task: int, *, takes_start: bool = True, **options: Any
-) -> Method:
-    """A method from a public function of `classical` or `agents`.
-
-    Args:
-        name: The method's name.
-        function: The function's name. One that begins with `track_` returns tracks.
-        draws_a_task: With `BATCH`, the method runs in the calling process.
-        takes_start: Whether the function has a parameter `start`.
-        **options: Its keyword arguments.
-    """
-    package = "classical" if function in classical.__all__ else "agents"
-    named = {
-        key: value.fingerprint() if isinstance(value, Draws) else value for key, value in options.items()
-    }
-    return Method(
-        name,
-        partial(_call, package, function, **options),
-        content_key(function, sorted(named.items()), code_digest("farenv", "classical", package)),
-        draws_a_task=draws_a_task,
-        in_workers=draws_a_task < BATCH,
-        takes_start=takes_start,
-        tracks=function.startswith("track_"),
-        description=describe(**options),
-    )
-
-
-def _held(settings: Settings) -> dict[str, Any]:
-    return {"held": settings.held} if settings.held else {}
-
-
-def _rolled_out(make: Callable[[dict[str, Any]], Method], settings: Settings) -> Method:
-    """The method that `make` builds from the options of playing, with 1, 2, 4, ... rollouts as its curve."""
-
-    def with_rollouts(count: int) -> Method:
-        return make(_held(settings) | ({"rollouts": count, "seed": settings.seed} if count > 1 else {}))
-
-    fewer = [2**power for power in range((settings.rollouts - 1).bit_length())]
-    return replace(with_rollouts(settings.rollouts), cheaper=tuple(map(with_rollouts, fewer)))
+def _with_cheaper(make: Callable[[dict[str, Any]], Method], options: dict[str, Any], curves: bool) -> Method:
+    """The method with these options, and its runs with 1, 2, 4, ... rollouts or with lower efforts."""
+    smaller: list[dict[str, Any]] = []
+    if curves and "rollouts" in options:
+        smaller = [{"rollouts": 2**power} for power in range((options["rollouts"] - 1).bit_length())]
+    elif curves and "effort" in options:
+        smaller = [{"effort": effort} for effort in EFFORTS[: EFFORTS.index(options["effort"])]]
+    return replace(make(options), cheaper=tuple(make(options | each) for each in smaller))
 
 
 def policy_method(name: str, policy: Any, settings: Settings) -> Method:
     """A method from a policy, as `agents.load_policy` or `agents.as_policy` give it."""
+    # A track happens once and lasts as long as the scenario says.
+    taken = (TRACKING if policy.tracks else STANDING)["policy"].settings
+    options = settings.options(taken)
+    if options.pop("steps", Settings.steps) != Settings.steps:  # otherwise it plays as it was trained
+        policy = replace(policy, options=replace(policy.options, horizon=settings.steps))
+    steps = {} if policy.tracks else {"steps": policy.options.horizon}
     fingerprint = policy.fingerprint()
 
     def make(options: dict[str, Any]) -> Method:
         return Method(
             name,
             partial(policy.solve, **options),
-            fingerprint
-            and content_key(fingerprint, sorted(options.items()), code_digest("farenv", "agents")),
-            draws_a_task=BATCH,
+            fingerprint and content_key(fingerprint, sorted(options.items())),
+            what="a policy of your own",
+            knows="the observations of its environment",
+            settings=taken,
+            batch_size=QUICK,
             in_workers=False,
             takes_start=True,
             tracks=policy.tracks,
             checks=(policy.check,),
             caveats=(policy.caveat,),
-            description=describe(policy.describe(), **options),
+            description="; ".join(filter(None, (policy.describe(), options_text(options | steps)))),
         )
 
-    # A track happens once, so there is no best of several.
-    return _rolled_out(make, replace(settings, rollouts=1) if policy.tracks else settings)
+    return _with_cheaper(make, options, settings.rollouts > 1)
 
 
-def _shipped_policy(name: str, settings: Settings) -> Method:
-    return replace(
-        policy_method(name, agents.load_policy(), settings),
-        for_moving_users=lambda _: policy_method(name, agents.load_tracking_policy(), settings),
-    )
+def _declared_method(name: str, declared: Declaration, settings: Settings, more: dict[str, Any]) -> Method:
+    def make(options: dict[str, Any]) -> Method:
+        named = {key: v.fingerprint() if isinstance(v, Draws) else v for key, v in options.items()}
+        batch_size = 1 if options.get("effort") == "high" else declared.batch_size
+        brief = options | dict(declared.warm_up) | ({"effort": "low"} if "effort" in options else {})
+        return Method(
+            name,
+            partial(_call, declared.function, **options),
+            content_key(declared.function, sorted(named.items())),
+            settings=declared.settings,
+            batch_size=batch_size,
+            in_workers=batch_size < QUICK,
+            takes_start=declared.takes_start,
+            tracks=declared is TRACKING.get(name),
+            description=options_text(options),
+            warm_up=None if brief == options else make(brief),
+        )
+
+    if declared.is_policy:
+        method = policy_method(name, resolve_name(declared.function)(**declared.options), settings)
+    else:
+        options = {**declared.options, **settings.options(declared.settings), **more}
+        if "training" in options:
+            options["training"] = load_draws(options["training"])[1]
+        method = _with_cheaper(make, options, settings.rollouts > 1)
+    checks = (partial(_check, declared), *method.checks)
+    return replace(method, what=declared.what, knows=declared.knows, checks=checks)
 
 
-def _gradient(name: str, settings: Settings) -> Method:
-    return replace(
-        _rolled_out(
-            lambda play: built_in(name, "solve_gradient", BATCH, steps=settings.steps, **play), settings
-        ),
-        for_moving_users=lambda _: built_in(name, "track_gradient", BATCH, **_held(settings)),
-    )
-
-
-def _search(settings: Settings) -> dict[str, Any]:
-    return {"effort": settings.effort, "seed": settings.seed, **_held(settings)}
-
-
-def _fast(name: str, settings: Settings) -> Method:
-    method = built_in(name, "solve_fast", 1 if settings.effort == "high" else 8, jobs=1, **_search(settings))
-    if settings.rollouts == 1 or settings.effort == "low":
+def built_in(name: str, settings: Settings, **options: Any) -> Method:
+    """The method of that name under these settings; `options` are further arguments of its function."""
+    method = _declared_method(name, METHODS[name], settings, options)
+    if name not in STANDING or name not in TRACKING:
         return method
-    # Beside the curves of rollouts, `fast` is a curve too.
-    lower = _fast(name, replace(settings, effort="default" if settings.effort == "high" else "low"))
-    return replace(method, cheaper=(*lower.cheaper, lower))
-
-
-def _check_convex_size(scenario: Scenario) -> None:
-    from classical.alternating.algorithm4 import check_size
-
-    check_size(scenario)
-
-
-def _algorithm4(name: str, settings: Settings) -> Method:
-    limit: dict[str, Any] = {} if settings.max_rounds is None else {"max_rounds": settings.max_rounds}
-    method = built_in(name, "run_algorithm4", 1, variant=name, **limit, **_held(settings))
-    return replace(method, checks=(_check_convex_size,))
-
-
-def _static(name: str, settings: Settings) -> Method:
-    training: dict[str, Any] = (
-        {} if settings.training is None else {"training": load_draws(settings.training)[1]}
-    )
-    return built_in(name, "solve_static", BATCH, seed=settings.seed, **training, **_held(settings))
-
-
-METHODS: dict[str, Maker] = {
-    "fixed": lambda name, _: built_in(name, "solve_fixed", BATCH, takes_start=False),
-    "fpa": lambda name, _: built_in(name, "solve_fpa", BATCH, takes_start=False),
-    "random": lambda name, s: built_in(
-        name, "solve_random", BATCH, takes_start=False, steps=s.steps, seed=s.seed, **_held(s)
-    ),
-    "static": _static,
-    "selection": lambda name, s: built_in(
-        name, "solve_selection", 8, port_spacing_m=s.port_spacing, seed=s.seed, **_held(s)
-    ),
-    "pso": lambda name, s: built_in(name, "solve_pso", 8, **_search(s)),
-    "paper": _algorithm4,
-    "sca": _algorithm4,
-    "fast": _fast,
-    "fast-low": lambda name, s: _fast(name, replace(s, effort="low")),
-    "fast-high": lambda name, s: _fast(name, replace(s, effort="high")),
-    "gradient": _gradient,
-    "policy": _shipped_policy,
-    **dict.fromkeys(
-        RELAYS[1:],
-        lambda name, s: built_in(
-            name, "solve_baseline", 8, takes_start=False, relay=name, jobs=1, **_search(s)
-        ),
-    ),
-    "hold": lambda name, s: built_in(name, "track_hold", BATCH, **_held(s)),
-    "greedy": lambda name, s: built_in(name, "track_greedy", BATCH, **_held(s)),
-    "plan": lambda name, s: built_in(name, "track_plan", 16, **_held(s)),
-    "chase": lambda name, s: built_in(name, "track_chase", 16, **_search(s)),
-}
+    return replace(method, for_moving_users=lambda _: _declared_method(name, TRACKING[name], settings, {}))

@@ -3,17 +3,18 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from farenv.documents import naming
 from farenv.errors import InputError, unknown
-from train.methods.built_ins import METHODS
+from train.catalogue.methods import METHODS, takers
+from train.methods.built_ins import built_in
 from train.methods.method import Method, chain
 from train.methods.own import code_method, file_method, object_method
-from train.methods.settings import Settings
+from train.methods.settings import Settings, field_of, flag_of
 
 MethodLike = Any  # text, a path, a function, a policy, an SB3 model or a Method
 Methods = Iterable[MethodLike] | Mapping[str, MethodLike]
@@ -28,7 +29,7 @@ def _find(method: MethodLike, settings: Settings) -> list[Method]:
         return [object_method(method, settings)]
     text = os.fspath(method)
     if isinstance(method, str) and text.lower() in METHODS:
-        return [METHODS[text.lower()](text.lower(), settings)]
+        return [built_in(text.lower(), settings)]
     if os.path.exists(text):  # noqa: PTH110  (Path.exists raises for a name that the system refuses)
         seeds = sorted(filter(Path.is_dir, Path(text).glob("seed-*")), key=lambda p: (len(p.name), p.name))
         members = [replace(file_method(str(place), settings), group=text) for place in seeds]
@@ -38,8 +39,9 @@ def _find(method: MethodLike, settings: Settings) -> list[Method]:
         return [chain(find_method(first, settings), each) for each in _find(second, settings)]
     if option := re.fullmatch(r"(.+)(@([\w-]+)=([^@]*))", text):
         with naming(text):
-            own = settings.with_option(option[3].lower(), option[4])
-        return _variants(option[1], option[2], own, settings)
+            field = field_of(option[3].lower())
+            own = settings.with_value(field, option[4])
+        return [_variant(each, option[2], field) for each in _find(option[1], own)]
     if re.fullmatch(r"(.+\.py|[\w.]{2,}):\w+", text):
         return [code_method(text, settings)]
     if re.search(r"[/\\.]", text):
@@ -49,12 +51,33 @@ def _find(method: MethodLike, settings: Settings) -> list[Method]:
     )
 
 
-def _variants(text: str, suffix: str, own: Settings, shared: Settings) -> list[Method]:
-    """The methods `text` under their `own` settings, with `suffix` after their names."""
-    found = _find(text, own)
-    if own != shared and found[0].key and found[0].key == _find(text, shared)[0].key:
-        _log.warning("%s has no effect on %s", suffix, text)
-    return [replace(m, name=m.name + suffix, group=m.group and m.group + suffix) for m in found]
+def _variant(method: Method, suffix: str, field: str) -> Method:
+    """The method that was given a setting of its own, with `suffix` after its name."""
+    if field in method.settings:
+        method = replace(method, own_settings=(*method.own_settings, field))
+    else:
+        _log.warning("%s has no effect on %s; it is for %s", suffix, method.name, ", ".join(takers(field)))
+    return replace(method, name=method.name + suffix, group=method.group and method.group + suffix)
+
+
+def warn_of_unused_settings(settings: Settings, methods: Sequence[Method]) -> None:
+    """Warn of each changed setting that no method takes, and of unused settings after `@`.
+
+    Args:
+        settings: Those that were given to all methods.
+        methods: In the form in which they will run; see `Method.suited_to`.
+    """
+    for field in settings.changed():
+        if field == "seed":  # it chooses the draws too
+            continue
+        if not any(field in method.settings and field not in method.own_settings for method in methods):
+            users = ", ".join(takers(field))
+            if any(method.tracks and method.name in takers(field) for method in methods):
+                users += ", and only while users stand"
+            _log.warning("--%s has no effect on these methods; it is for %s", flag_of(field), users)
+    for method in methods:
+        for field in sorted({*method.own_settings} - {*method.settings}):
+            _log.warning("@%s has no effect on %s when users move", flag_of(field), method.name)
 
 
 def find_method(method: MethodLike, settings: Settings) -> Method:

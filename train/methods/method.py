@@ -1,8 +1,10 @@
 """One form for every method, whether the users stand or move, and chains of two."""
 
+import os
 import time
+import uuid
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from farenv.cache import content_key
 from farenv.documents import naming
 from farenv.errors import InputError
-from farenv.files.solutions import Solution
+from farenv.files.solutions import Solution, without_idle_velocities
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
@@ -18,22 +20,24 @@ from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import hold_designs
 
-Solver = Callable[..., Solution]
-
 
 @dataclass(frozen=True)
 class Method:
-    """A solver, and what it takes to run it in pieces, to store its results and to report them.
+    """A solver, and what it takes to run it in batches, to store its results and to report them.
 
     Attributes:
         name: As tables and figures show it.
         solver: From (scenario, draws), and a start if it takes one, to designs or tracks.
-        key: Stands for all that affects the result; with None, a stored one is never reused.
-        draws_a_task: Fixed, so that results do not depend on the number of workers.
+        key: Stands for the solver and its options; with None, a stored result is never reused.
+        what: What it is.
+        knows: What it is told.
+        settings: The fields of `Settings` that it takes.
+        own_settings: Those of them that it was given after `@`.
+        batch_size: The draws of one call. It is fixed, so results do not depend on the number of workers.
         in_workers: False where starting a worker would take longer than the work.
         takes_start: Whether `solver` takes starting designs.
-        times_itself: False for a user's callable, which may hand on the time of only one solver inside it.
-        stored: Whether the result is read from a file, and so is found by the true draws.
+        is_users_code: Whether it is a user's function, which may keep state and start other programs.
+        is_file: Whether the result comes from a file, which belongs to the true draws and states its times.
         tracks: Whether the result is tracks; designs are then kept for the whole episode.
         for_moving_users: Makes the method that the same name stands for when users move, if it is another.
         checks: Each raises InputError for a scenario that the method does not fit.
@@ -41,18 +45,24 @@ class Method:
         description: How the method was made and is played, for the notes of a table.
         trained_in: The scenario of the run that a user's policy comes from.
         group: The name shared by methods that differ only in their training seed.
-        cheaper: The same method with smaller budgets, which make a curve of EE against time.
+        cheaper: The same method with smaller budgets, which make a curve of the objective against time.
+        warm_up: A shorter form that runs the same code, for the untimed first call.
+        token: Tells methods without a key apart, also in another process.
     """
 
     name: str
-    solver: Solver
+    solver: Callable[..., Solution]
     key: str | None = None
     _: KW_ONLY
-    draws_a_task: int = 8
+    what: str = ""
+    knows: str = ""
+    settings: tuple[str, ...] = ()
+    own_settings: tuple[str, ...] = ()
+    batch_size: int = 8
     in_workers: bool = True
     takes_start: bool = False
-    times_itself: bool = True
-    stored: bool = False
+    is_users_code: bool = False
+    is_file: bool = False
     tracks: bool = False
     for_moving_users: Callable[[Scenario], "Method"] | None = None
     checks: tuple[Callable[[Scenario], None], ...] = ()
@@ -61,13 +71,16 @@ class Method:
     trained_in: Scenario | None = None
     group: str = ""
     cheaper: tuple["Method", ...] = ()
+    warm_up: "Method | None" = None
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
 
     def tracking(self, scenario: Scenario) -> "Method":
-        """The form that returns tracks. A method for standing channels solves t = 0 and holds."""
+        """The form that returns tracks. A method for standing users solves t = 0 and holds."""
         if self.tracks:
             return self
         if self.for_moving_users is not None:
-            return replace(self.for_moving_users(scenario), name=self.name, group=self.group)
+            other = self.for_moving_users(scenario)
+            return replace(other, name=self.name, group=self.group, own_settings=self.own_settings)
         cheaper = tuple(method.tracking(scenario) for method in self.cheaper)
         return replace(self, tracks=True, key=self.key and content_key(self.key, "tracks"), cheaper=cheaper)
 
@@ -86,25 +99,30 @@ class Method:
         return "; ".join(filter(None, (caveat(scenario) for caveat in self.suited_to(scenario).caveats)))
 
     def __call__(self, scenario: Scenario, draws: Draws, start: Designs | None = None) -> Solution:
-        """The result, checked and timed. Of estimated channels the solver sees only the estimate."""
+        """The result, checked, with the CPU time of the call. The solver sees only the channel's estimate."""
         method = self.suited_to(scenario)
-        solve = method._solve if method.stored else on_estimates(method._solve)
-        solution = solve(scenario, draws, start)
-        return (
-            hold_designs(scenario, solution) if method.tracks and isinstance(solution, Designs) else solution
-        )
+        if method.is_file:
+            solution = method.solver(scenario, draws)
+        else:
+            seen = without_idle_velocities(scenario, draws) if method.tracks else draws
+            solution = on_estimates(method._solve)(scenario, seen, start)
+        if method.tracks and isinstance(solution, Designs):
+            return hold_designs(scenario, solution)
+        return solution
+
+    def _cpu_seconds(self) -> float:
+        ended = os.times()  # of the programs that this process has started and waited for
+        children_s = ended.children_user + ended.children_system if self.is_users_code else 0.0
+        return time.process_time() + children_s
 
     def _solve(self, scenario: Scenario, draws: Draws, start: Designs | None = None) -> Solution:
-        began = time.perf_counter()
-        solution = (
-            self.solver(scenario, draws) if start is None else self.solver(scenario, draws, start=start)
-        )
+        began = self._cpu_seconds()
+        solution = self.solver(scenario, draws, **({} if start is None else {"start": start}))
+        seconds = self._cpu_seconds() - began
         if not isinstance(solution, Solution):
-            raise InputError(
-                f"the method {self.name!r} returned {type(solution).__name__}, not farenv.Designs"
-            )
+            raise InputError(f"{self.name!r} returned {type(solution).__name__}, not farenv.Designs")
         solution.check(scenario, len(draws))
-        return solution if self.times_itself else solution.timed(began)
+        return replace(solution, seconds=np.full(len(draws), seconds / len(draws)))
 
 
 def _run_chain(
@@ -114,30 +132,32 @@ def _run_chain(
     begun = first._solve(scenario, draws, start)
     if not isinstance(begun, Designs):
         raise InputError(f"{first.name!r} returns tracks, so it cannot start {second.name!r}")
-    solution = second._solve(scenario, draws, begun)
-    return replace(solution, seconds=np.add(begun.seconds, solution.seconds))  # type: ignore[arg-type]
+    return second._solve(scenario, draws, begun)
 
 
 def chain(first: Method, second: Method) -> Method:
-    """`second`, started from the designs of `first`; their times add up.
-
-    With moving users, `first` solves t = 0 and `second` tracks from there.
-    """
+    """`second`, started from the designs of `first`. With moving users, `first` solves t = 0."""
     if not second.takes_start:
         raise InputError(f"{second.name!r} takes no starting design, so it cannot follow {first.name!r}")
     if first.name in RELAYS:
         raise InputError(f"{first.name!r} designs another relay, so it cannot start {second.name!r}")
     if first.tracks:
         raise InputError(f"{first.name!r} returns tracks, so it cannot start {second.name!r}")
-    if first.stored:
+    if first.is_file:
         raise InputError(f"a file cannot begin a chain; use `farenv solve --start {first.name}`")
+    shortened = first.warm_up or second.warm_up
+    shared = [name for each in (first, second) for name in each.settings if name not in each.own_settings]
     return Method(
         f"{first.name}+{second.name}",
         partial(_run_chain, first, second),
         first.key and second.key and content_key(first.key, second.key),
-        draws_a_task=min(first.draws_a_task, second.draws_a_task),
+        what=f"{second.name}, started from the designs of {first.name}",
+        knows="; then ".join(dict.fromkeys((first.knows, second.knows))),
+        settings=tuple(shared),
+        batch_size=min(first.batch_size, second.batch_size),
         in_workers=first.in_workers or second.in_workers,
         takes_start=first.takes_start,
+        is_users_code=first.is_users_code or second.is_users_code,
         tracks=second.tracks,
         for_moving_users=lambda scenario: chain(first, second.tracking(scenario)),
         checks=first.checks + second.checks,
@@ -145,4 +165,5 @@ def chain(first: Method, second: Method) -> Method:
         description="; ".join(dict.fromkeys(filter(None, (first.description, second.description)))),
         trained_in=first.trained_in or second.trained_in,
         group=second.group and f"{first.name}+{second.group}",
+        warm_up=shortened and chain(first.warm_up or first, second.warm_up or second),
     )

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import agents
-from farenv.cache import code_digest, content_key
+from farenv.cache import content_key
 from farenv.errors import InputError
 from farenv.files.solutions import load_solution
+from farenv.identity import callable_key
 from farenv.model.draws import MAX_DRAWS
 from farenv.model.scenario import Scenario
 from farenv.plugins import call_beside, import_object
-from train.methods.built_ins import describe, policy_method
+from train.methods.built_ins import policy_method
 from train.methods.method import Method
-from train.methods.settings import Settings
+from train.methods.settings import Settings, options_text
 
 _log = logging.getLogger(__name__)
 
@@ -37,13 +38,20 @@ def _optimiser(name: str, solver: Any, settings: Settings) -> Method:
             f"{name!r} cannot hold antennas fixed: give it a parameter `held`, "
             "the names of the design fields that must keep their starting values"
         )
+    options = settings.options(["held"])
+    identity = None if version is None else callable_key((solver, version))
+    if version is not None and identity is None:
+        _log.warning("%s holds an object that cannot be compared, so its results are never reused", name)
     return Method(
         name,
-        partial(solver, held=settings.held) if settings.held else solver,
-        None if version is None else content_key(name, version, settings.held, code_digest("farenv")),
-        times_itself=False,
+        partial(solver, **options),
+        identity and content_key(identity, options),
+        what="a function of your own",
+        knows="the channel of each draw",
+        settings=("held",),
         takes_start="start" in parameters,
-        description=describe(held=settings.held),
+        is_users_code=True,
+        description=options_text(options),
     )
 
 
@@ -115,8 +123,10 @@ def file_method(name: str, settings: Settings) -> Method:
     return Method(
         name,
         partial(load_solution, path),
-        draws_a_task=MAX_DRAWS,
+        what="designs or tracks from a file",
+        knows="whatever their maker knew",
+        batch_size=MAX_DRAWS,
         in_workers=False,
-        stored=True,
-        description="read from the file and scored afresh",
+        is_file=True,
+        description="read from the file and scored again; its time is what the file states",
     )

@@ -1,14 +1,14 @@
 """What a user can set about methods, for all of them or, as in `fast@effort=low`, for one."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from farenv.documents import naming
 from farenv.errors import InputError, unknown, whole_number
-from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
 from farenv.model.draws import check_seed
+from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS
 from farenv.units import parse_quantity
 
 EFFORTS = ("low", "default", "high")
@@ -21,7 +21,6 @@ GROUPS = {
     "bs": ("bs_antennas_m",),
     "regions": ORIGIN_FIELDS,
 }
-_OPTIONS = ("seed", "effort", "steps", "rollouts", "hold", "port-spacing", "max-rounds", "training")
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Settings:
     Attributes:
         seed: Of the methods that use chance.
         effort: Of the searches: low, default or high.
-        steps: Steps of `gradient`, and layouts of `random`.
+        steps: Of an episode of `gradient` or a policy, and the layouts of `random`.
         rollouts: Episodes of a policy or of `gradient` on each draw, of which the best counts.
         held: The `GROUPS` of antennas, or design fields, that stay where they start.
         port_spacing: Of `selection`, in metres or as text with a unit; None is half a wavelength.
@@ -66,16 +65,36 @@ class Settings:
                 if not 0 < spacing < float("inf"):
                     raise InputError(f"must be a positive length, not {self.port_spacing}")
 
-    def with_option(self, name: str, text: str) -> "Settings":
-        """These settings with the option `@name=text` of one method."""
-        field = "held" if name == "hold" else name.replace("-", "_")
-        if field not in vars(self):
-            raise unknown("option of a method", name, _OPTIONS)
-        value: Any = text
+    def changed(self) -> list[str]:
+        """The fields that are not at their defaults."""
+        return [name for name, value in vars(self).items() if value != getattr(Settings, name)]
+
+    def options(self, taken: Iterable[str]) -> dict[str, Any]:
+        """Those of the `taken` fields that have a value, as keyword arguments of a solver."""
+        options = {name: value for name in taken if (value := getattr(self, name)) not in (None, ())}
+        if options.get("rollouts") == 1:  # the one episode begins at the common start, and needs no seed
+            del options["rollouts"], options["seed"]
+        return options
+
+    def with_value(self, field: str, value: Any) -> "Settings":
+        """These settings with one field changed; a number may be text."""
         if field in ("seed", "steps", "rollouts", "max_rounds"):
-            number = parse_quantity(text)
+            number = parse_quantity(value)
             value = int(number) if number.is_integer() else number
         return replace(self, **{field: value})
+
+
+def flag_of(field: str) -> str:
+    """A field of `Settings` as it is typed after `--` or `@`."""
+    return "hold" if field == "held" else field.replace("_", "-")
+
+
+def field_of(flag: str) -> str:
+    """The field of `Settings` that a user means."""
+    fields = {flag_of(field): field for field in vars(Settings())}
+    if flag_of(flag) not in fields:
+        raise unknown("setting of a method", flag, fields)
+    return fields[flag_of(flag)]
 
 
 def _held_fields(groups: Iterable[str]) -> tuple[str, ...]:
@@ -89,7 +108,16 @@ def _held_fields(groups: Iterable[str]) -> tuple[str, ...]:
     return tuple(name for name in fields if name in chosen)
 
 
-def held_text(held: Iterable[str]) -> str:
-    """Design fields in the words of `--hold`, such as "users, relay-in"."""
-    names = {field: group for group, fields in reversed(GROUPS.items()) for field in fields}
-    return ", ".join(dict.fromkeys(names.get(field, field) for field in held))
+def options_text(options: Mapping[str, Any]) -> str:
+    """Those of a solver's options that a reader would not assume, in words."""
+    groups = {field: group for group, fields in reversed(GROUPS.items()) for field in fields}
+    said = []
+    if options.get("steps", Settings.steps) != Settings.steps:
+        said.append(f"{options['steps']} steps")
+    if options.get("rollouts", 1) > 1:
+        said.append(f"best of {options['rollouts']} rollouts")
+    if held := options.get("held"):
+        said.append(f"holds {', '.join(dict.fromkeys(groups.get(field, field) for field in held))} fixed")
+    if "port_spacing" in options:
+        said.append(f"port spacing {options['port_spacing']}")
+    return "; ".join(said)

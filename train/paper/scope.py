@@ -1,6 +1,6 @@
 """What the figure set solves: the points, draws and methods of each of its parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
@@ -36,7 +36,7 @@ class Scope:
 
     def _algorithm4(self, variant: str, **limits: Any) -> Method:
         limits = {"max_rounds": 1, "sweeps": 1} if self.quick else limits
-        return built_in(variant, "run_algorithm4", 1, variant=variant, **limits)
+        return built_in(variant, self.settings, **limits)
 
     def _methods(self, by_paper: bool, baselines: bool) -> list[Method]:
         """The FAR's methods, and the baselines with the matching care."""
@@ -45,10 +45,7 @@ class Scope:
             return self.methods + (find_methods(relays, self.settings) if relays else [])
         return [
             self._algorithm4("paper", max_rounds=PAPER_ROUNDS),
-            *(
-                built_in(name, "solve_baseline", 8, takes_start=False, relay=name, restarts=False)
-                for name in relays
-            ),
+            *(built_in(name, Settings(), restarts=False) for name in relays),
         ]
 
     def _convergence_methods(self) -> list[Method]:
@@ -63,9 +60,9 @@ class Scope:
         held = {"everything": set(), "nothing": everything}
         for group, names in VARIABLE_GROUPS.items():
             held |= {f"only {group}": everything - set(names), f"without {group}": set(names)}
-        options: dict[str, Any] = {"effort": self.settings.effort, "seed": self.settings.seed, "jobs": 1}
         return [
-            built_in(name, "solve_fast", 8, held=sorted(fields), **options) for name, fields in held.items()
+            replace(built_in("fast", self.settings, held=sorted(fields)), name=name)
+            for name, fields in held.items()
         ]
 
     def _plans(self, part: Part) -> list[Plan]:

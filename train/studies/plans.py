@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from classical.bound import infeasibility_reason, provably_infeasible, upper_bound_mbit_per_j
-from farenv.cache import content_key
+from farenv.cache import PACKAGES, code_digest, content_key
 from farenv.documents import PathLike, naming
 from farenv.errors import InputError, unknown
 from farenv.model.draws import Draws, sample_draws
@@ -18,11 +18,11 @@ from farenv.model.keys import SAMPLING_KEYS
 from farenv.model.scenario import Scenario
 from farenv.parallel import count_jobs
 from train.methods import Method
+from train.studies.assignments import Assignment, Failure, Result, run_assignments
 from train.studies.folders import STORE, OutputFolder, claim_folder
 from train.studies.points import Outcome, Point
 from train.studies.results import STUDY_FILE, Study
 from train.studies.summary import place_text
-from train.studies.tasks import Failure, Result, Task, run_tasks
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def warn_if_impossible(scenario: Scenario, draws: Draws, place: str = "") -> Non
         _log.warning("%s%s", place, reason)
 
 
-def _alike(plans: Sequence[Plan]) -> list[Plan]:
+def alike(plans: Sequence[Plan]) -> list[Plan]:
     """If users move at any point, or any method tracks, all methods are judged on tracks at all points."""
     if not any(plan.scenario.has_motion or any(m.tracks for m in plan.methods) for plan in plans):
         return list(plans)
@@ -112,12 +112,15 @@ def _score_point(plan: Plan, results: Iterator[Result]) -> Point:
 def run_plans(
     plans: Sequence[Plan], jobs: int | None, store: Path | None, scheduler: str | None = None
 ) -> list[Point]:
-    """Solve and score every method at every point; `run_tasks` explains the other arguments."""
-    plans = _alike(plans)
+    """Solve and score every method at every point; `run_assignments` explains the other arguments."""
+    plans = alike(plans)
     tasks = [
-        Task(p.scenario, p.draws, each) for p in plans for method in p.methods for each in _budgets(p, method)
+        Assignment(p.scenario, p.draws, each)
+        for p in plans
+        for method in p.methods
+        for each in _budgets(p, method)
     ]
-    results = iter(run_tasks(tasks, jobs, store, scheduler))
+    results = iter(run_assignments(tasks, jobs, store, scheduler))
     return [_score_point(plan, results) for plan in plans]
 
 
@@ -125,9 +128,13 @@ def request_key(plans: Sequence[Plan], *more: object) -> str | None:
     """Stands for all that affects these points; None if a method's results cannot be vouched for."""
     parts = [
         (p.values, p.scenario.to_dict(), p.draws.fingerprint(), [(m.name, m.key) for m in p.methods])
-        for p in _alike(plans)
+        for p in alike(plans)
     ]
-    return content_key(parts, *more) if all(key for part in parts for _, key in part[3]) else None
+    return (
+        content_key(parts, code_digest(*PACKAGES), *more)
+        if all(key for part in parts for _, key in part[3])
+        else None
+    )
 
 
 def _row_names(methods: Iterable[Method]) -> list[str]:

@@ -18,30 +18,23 @@ from farenv.model.loading import (
     warn_of_idle_keys,
     warn_of_keys_left_behind,
 )
-from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
-from train.methods import MethodLike, Methods, Settings, find_method, find_methods
+from train.methods import (
+    MethodLike,
+    Methods,
+    Settings,
+    default_methods,
+    find_method,
+    find_methods,
+    warn_of_unused_settings,
+)
+from train.studies.assignments import Assignment, designs_or_raise, run_assignments
 from train.studies.axes import MAX_POINTS, axis_values
-from train.studies.plans import Plan, plan_point, run_study, warn_if_impossible
+from train.studies.plans import Plan, alike, plan_point, run_study, warn_if_impossible
 from train.studies.provenance import provenance
 from train.studies.results import Study
-from train.studies.tasks import Failure, Result, Task, run_tasks
 
-DEFAULT_METHODS = ("fixed", "random", "paper", "sca", "gradient", "policy", "fast")
-TRACKING_METHODS = ("hold", "greedy", "gradient", "policy", "plan", "chase")
 _log = logging.getLogger(__name__)
-
-
-def default_methods(scenario: Scenario) -> tuple[str, ...]:
-    """The methods of a comparison that names none."""
-    return TRACKING_METHODS if scenario.has_motion else DEFAULT_METHODS
-
-
-def designs_or_raise(result: Result) -> Any:
-    """The designs or tracks of a task that must not fail."""
-    if isinstance(result, Failure):
-        raise RuntimeError(result.details) if result.details else InputError(result.message)
-    return result
 
 
 def _call_text(
@@ -78,7 +71,7 @@ def solve(
         start: Designs to start from.
         seed: Of the methods that use chance.
         effort: Of the searches: "low", "default" or "high".
-        steps: Steps of `gradient`, and layouts of `random`.
+        steps: Steps of `gradient` and of policies, and layouts of `random`.
         rollouts: Episodes of a policy or of `gradient` on each draw, from different starts; the best counts.
         held: Groups that stay where they start: "users", "relay-in", "relay-out", "relay", "bs", "regions".
         port_spacing: Of `selection`, in metres or as "0.25 wavelengths"; by default half a wavelength.
@@ -101,14 +94,15 @@ def solve(
     warn_if_impossible(resolved, draws)
     if caveat := found.caveat(resolved):
         _log.warning("%s: %s", found.name, caveat)
-    solution: Solution = designs_or_raise(
-        run_tasks([Task(resolved, draws, found, start)], jobs, label=found.name)[0]
-    )
+    warn_of_unused_settings(settings, [found])
+    # Nothing is compared here, so a user's function is called no more often than it must be.
+    assignment = Assignment(resolved, draws, found, start, warms_up=not found.is_users_code)
+    solution: Solution = designs_or_raise(run_assignments([assignment], jobs, label=found.name)[0])
     return solution
 
 
 def compare(
-    methods: Methods = DEFAULT_METHODS,
+    methods: Methods | None = None,
     scenario: ScenarioLike = "default",
     draws: int | Draws = 32,
     *,
@@ -126,8 +120,8 @@ def compare(
     """Run methods on the same draws.
 
     Args:
-        methods: What `solve` takes, and files of designs or tracks; a mapping gives the names. With moving
-            users the default is hold, greedy, gradient, policy, plan and chase.
+        methods: What `solve` takes, and files of designs or tracks; a mapping gives the names. None runs
+            the default methods that cover the scenario.
         scenario: A scenario, its name or its file.
         draws: The draws, or how many to take from the seed's test stream.
         seed: Of the draws, and of the methods that use chance.
@@ -148,14 +142,15 @@ def compare(
         seed=seed, effort=effort, steps=steps, rollouts=rollouts, held=held, port_spacing=port_spacing
     )
     resolved = load_scenario(scenario)
-    found = find_methods(default_methods(resolved) if methods is DEFAULT_METHODS else methods, settings)
+    found = find_methods(default_methods(resolved) if methods is None else methods, settings)
     command = command or _call_text("compare", [[method.name for method in found]], draws, settings, against)
     draws = draws if isinstance(draws, Draws) else sample_draws(resolved, draws, seed)
     draws.check(resolved)
     for method in found:
         method.check(resolved)
-        if method.stored:  # a file that does not belong to the draws is a mistake, not a failed method
+        if method.is_file:  # a file that does not belong to the draws is a mistake, not a failed method
             method(resolved, draws)
+    warn_of_unused_settings(settings, [method.suited_to(resolved) for method in found])
     facts = provenance(command, seed=settings.seed, draws=len(draws))
     return run_study([Plan({}, resolved, draws, found)], facts, jobs, out, against=against)
 
@@ -221,6 +216,7 @@ def sweep(
         base, max((plan.values for plan in plans), key=lambda v: len(keys_left_behind(base, v)))
     )
     warn_of_idle_keys(max((plan.scenario for plan in plans), key=lambda each: each.has_paths), axes)
+    warn_of_unused_settings(settings, alike(plans)[0].methods)
     command = command or _call_text(
         "sweep", [axes, [method.name for method in found]], draws, settings, against
     )

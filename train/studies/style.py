@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from farenv.errors import InputError
+from train.catalogue.methods import METHODS
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # one and two columns of an IEEE journal
 EE_LABEL = "EE (Mbit/J)"
@@ -33,31 +34,8 @@ _PALETTE = {
 _CYCLE = {name: f"C{place}" for place, name in enumerate(_PALETTE)}  # so that a user's style can recolour
 _MARKERS = "os^Dv<>PX*hp"
 _DASHES = ("-", "--", ":", "-.")
-# No two methods share both marker and dash, so that they stay apart in grey.
-_METHODS = {
-    "fast": ("blue", "o", "-"),
-    "fast-low": ("blue", "v", "--"),
-    "fast-high": ("blue", "^", ":"),
-    "sca": ("red", "s", "-"),
-    "paper": ("orange", "D", "-"),
-    "gradient": ("green", "^", "-"),
-    "policy": ("pink", "P", "-"),
-    "ppo": ("purple", "*", "-"),
-    "sac": ("brown", "h", "-"),
-    "pso": ("sky", "X", "-"),
-    "selection": ("brown", "p", "--"),
-    "static": ("black", "<", "--"),
-    "random": ("grey", "x", ":"),
-    "fixed": ("black", "+", ":"),
-    "sris": ("sky", "<", "-."),
-    "sris-passive": ("purple", ">", "-."),
-    "afr": ("brown", "d", "-."),
-    "afr-amplifying": ("grey", "h", "-."),
-    "hold": ("black", "s", ":"),
-    "greedy": ("orange", "v", "-"),
-    "plan": ("sky", "D", "--"),
-    "chase": ("red", "X", "-."),
-}
+_METHODS = {name: each.look for name, each in METHODS.items() if each.look}
+_METHODS |= {"ppo": ("purple", "*", "-"), "sac": ("brown", "h", "-")}
 _QUANTITIES = {
     "num_users": "number of users",
     "num_relay_in_antennas": "antennas at the FAR-U",

@@ -10,7 +10,7 @@ from train.studies.tables import Table
 
 
 @dataclass(frozen=True)
-class Request:
+class BenchOptions:
     """The flags of `farenv bench`."""
 
     quick: bool = False

@@ -1,0 +1,62 @@
+"""What there is to say about a method before it runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+QUICK = 256  # the batch size of a method that is too quick to be worth a worker process
+KERNEL_OBJECTIVES = ("ee", "sum-rate", "min-rate", "power")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One method. Refusals, warnings, default comparisons, `--help`, reports and the manual all read this.
+
+    Attributes:
+        function: "package.name" of the solver, or with `is_policy` of the function that loads the policy.
+        what: What the method is, for a reader of the paper.
+        knows: What it is told.
+        settings: The fields of `Settings` that it takes.
+        options: Further keyword arguments of `function`.
+        links: The links that it covers; empty for all.
+        objectives: The objectives that it covers, and then only without rate weights; empty for all.
+        needs_kernel: Whether it runs on the compiled kernel, which knows only `KERNEL_OBJECTIVES`.
+        check: "module.name" of a function that refuses other scenarios that it cannot solve.
+        is_policy: Whether `function` returns a policy.
+        takes_start: Whether it can begin at given designs, and so follow another method.
+        batch_size: The draws that it gets in one call.
+        warm_up: Options that make the untimed first call short.
+        is_default: Whether a comparison that names no methods runs it.
+        look: Its colour, marker and dash in figures. No two methods share both marker and dash.
+    """
+
+    function: str
+    what: str
+    knows: str = "the channel of each draw"
+    settings: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+    links: tuple[str, ...] = ()
+    objectives: tuple[str, ...] = ()
+    needs_kernel: bool = True
+    check: str = ""
+    is_policy: bool = False
+    takes_start: bool = True
+    batch_size: int = 8
+    warm_up: Mapping[str, Any] = field(default_factory=dict)
+    is_default: bool = False
+    look: tuple[str, str, str] | None = None
+
+    def covers(self, link: str, objective: str, weighted: bool = False) -> bool:
+        """Whether the method works on this link for this objective, with or without rate weights."""
+        if self.links and link not in self.links:
+            return False
+        if self.objectives:
+            return objective in self.objectives and not weighted
+        return objective in KERNEL_OBJECTIVES or not self.needs_kernel
+
+    def coverage(self) -> str:
+        """Where it works, such as "the relay link, with the objective ee"."""
+        links = f"the {' or '.join(self.links)} link" if self.links else "every link"
+        if self.objectives:
+            return f"{links}, with the objective {' or '.join(self.objectives)} and no rate weights"
+        return f"{links}, with {'the built-in objectives' if self.needs_kernel else 'any objective'}"

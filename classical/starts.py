@@ -5,17 +5,21 @@ from dataclasses import replace
 from farenv.model.designs import Designs, design_shapes
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
-from farenv.model.scoring import score
+from farenv.model.scoring import Scores, score
 
 
-def no_worse_than(scenario: Scenario, draws: Draws, start: Designs, designs: Designs) -> Designs:
+def no_worse_than(
+    scenario: Scenario, draws: Draws, start: Designs, designs: Designs, scores: Scores | None = None
+) -> Designs:
     """`designs`, but with the start in each draw where that is feasible and `score` ranks it higher.
 
     A search judges designs by its own arithmetic, which at extreme SNR may round another way.
     The notes of `designs`, such as their times, stay; "infeasible" becomes "start kept".
+    `scores` are those of `designs`, if they are at hand.
     """
-    before, after = (score(scenario, draws, each) for each in (start, designs))
-    worse = before.feasible & (~after.feasible | (before.ee_mbit_per_j > after.ee_mbit_per_j))
+    before = score(scenario, draws, start)
+    after = score(scenario, draws, designs) if scores is None else scores
+    worse = before.feasible & (~after.feasible | (scenario.goal.sign * (before.value - after.value) > 0))
     if not worse.any():
         return designs
     fields = {name: getattr(designs, name).copy() for name in design_shapes(scenario, designs.relay)}

@@ -21,7 +21,7 @@ from farenv.model.motion import advance_draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import Scores, score
 from farenv.model.starts import starting_designs
-from farenv.model.tracing import draws_from_paths
+from farenv.model.tracing import draws_from_paths, refit_draws
 from farenv.model.tracks import Tracks, TrackScores, hold_designs, score_tracks
 from farenv.plugins import warn_of_shadows
 
@@ -45,6 +45,7 @@ __all__ = [
     "load_scenario",
     "load_tracks",
     "on_estimates",
+    "refit_draws",
     "sample_draws",
     "save_designs",
     "save_draws",
@@ -60,9 +61,8 @@ __all__ = [
 if TYPE_CHECKING:
     from farenv.kernel.stepping.tracking import tracking_start
 else:  # reading files and scoring need not wait for numba
-    __getattr__ = lazy_loader.attach(__name__, submod_attrs={"kernel.stepping.tracking": ["tracking_start"]})[
-        0
-    ]
+    _LAZY = {"kernel.stepping.tracking": ["tracking_start"]}
+    __getattr__ = lazy_loader.attach(__name__, submod_attrs=_LAZY)[0]
 
 
 def __dir__() -> list[str]:
@@ -72,7 +72,7 @@ def __dir__() -> list[str]:
 gymnasium.register(
     "FluidRelay-v0",
     entry_point="farenv.env.single:FluidRelayEnv",
-    vector_entry_point="farenv.env.vector:FluidRelayVectorEnv",
+    vector_entry_point="farenv.env.vector:make_v0",
 )
 gymnasium.register(
     "FluidRelayTracking-v0",
@@ -82,7 +82,7 @@ gymnasium.register(
 gymnasium.register(
     "FluidRelay-v1",
     entry_point="farenv.env.single:FluidRelayV1Env",
-    vector_entry_point="farenv.env.vector:FluidRelayVectorEnv",
+    vector_entry_point="farenv.env.vector:make_v1",
     kwargs={"version": 1},
 )
 

@@ -8,7 +8,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 import farenv
-from farenv.model.packing import unpack_designs, variable_limits
+from farenv.model.packing import unpack_designs
+from farenv.model.parts import design_parts
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "data" / "reference"
@@ -34,6 +35,16 @@ EDGES = {
     "loud BS": sized(2, 2, 2, 2, bs_noise_dbm=-30, min_rate_bps=0),
 }
 
+LINKS = ("relay", "uplink", "downlink")
+OBJECTIVES = ("ee", "sum-rate", "min-rate", "power")
+
+
+def on_link(link, objective, **changes):
+    """A named scenario of this link under this objective, with minimum rates that can be met."""
+    name = "multipath" if link == "relay" else link
+    return farenv.load_scenario(name, **{"objective": objective, "min_rate_bps": 2e6} | changes)
+
+
 EXTREME_SNR = farenv.Scenario(
     relay_noise_dbm=-174, bs_noise_dbm=-174, bs_rician_factor="inf", max_power_dbm=23
 )
@@ -54,9 +65,17 @@ scenarios = st.builds(
 
 def random_x(scenario, rng):
     """A design vector inside its box, with the regions near each other; spacing may be broken."""
-    x = rng.uniform(*variable_limits(scenario, -3.0))
-    x[:4] = np.minimum(rng.uniform(0.1, 1.0, 4), np.tile(scenario.origin_limits_m, 2))
+    x = rng.uniform(*design_parts(scenario).box(-3.0))
+    if scenario.has_relay:
+        x[:4] = np.minimum(rng.uniform(0.1, 1.0, 4), np.tile(scenario.origin_limits_m, 2))
     return x
+
+
+def reference_set(name):
+    """The scenario, the draws and the scores of the best known designs."""
+    scenario, draws = farenv.load_draws(REFERENCE / f"{name}.draws.json")
+    best = farenv.load_designs(REFERENCE / f"{name}.best.json", scenario, draws)
+    return scenario, draws, farenv.score(scenario, draws, best)
 
 
 def mmse_scores(scenario, draw, x, relay="far"):

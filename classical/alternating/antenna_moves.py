@@ -10,7 +10,7 @@ from classical.alternating.convex import Subproblem
 from classical.alternating.iterate import Iterate
 from farenv.kernel.lanes.compiling import compiled
 from farenv.model.arrays import Array
-from farenv.model.designs import ANTENNA_FIELDS
+from farenv.model.parts import ANTENNA_FIELDS
 from farenv.model.scenario import Scenario
 
 _NEIGHBOURS = 6  # no more can touch an antenna at once
@@ -58,16 +58,18 @@ def spacing_m_of(scenario: Scenario, block: str) -> float:
 
 
 @compiled
-def spacing_cuts(points_m: Array, antenna: int, size_m: float, spacing_m: float) -> tuple[Array, Array]:
+def spacing_cuts(points_m: Array, antenna: int, corner_m: complex, spacing_m: float) -> tuple[Array, Array]:
     """Normals (complex) and room in m, [4 + neighbours], of the cuts normal · move ≤ room.
 
     The first four are the sides of the region. Each other one is tangent to a neighbour's forbidden
-    disc, so whatever it allows is far enough. `points_m` is complex [M].
+    disc, so whatever it allows is far enough. `points_m` is complex [M], and `corner_m` the region's
+    far corner.
     """
     here, cuts = points_m[antenna], 3 + len(points_m) if spacing_m > 0 else 4
     normals, room_m = np.empty(cuts, np.complex128), np.empty(cuts)
     normals[0], normals[1], normals[2], normals[3] = 1, 1j, -1, -1j
-    room_m[0], room_m[1], room_m[2], room_m[3] = size_m - here.real, size_m - here.imag, here.real, here.imag
+    room_m[0], room_m[1] = corner_m.real - here.real, corner_m.imag - here.imag
+    room_m[2], room_m[3] = here.real, here.imag
     for cut in range(4, cuts):
         towards = points_m[(antenna + cut - 3) % len(points_m)] - here
         normals[cut] = towards * (1 / max(abs(towards), 1e-100))
@@ -84,7 +86,8 @@ def cut_values(scenario: Scenario, x: Array, moving: Sequence[Antenna], units_m:
     normals, room_m = np.zeros((len(moving), count), complex), np.full((len(moving), count), np.inf)
     for row, antenna in enumerate(moving):
         points_m, spacing_m = x[antenna.array].view(complex), spacing_m_of(scenario, antenna.block)
-        sides, free_m = spacing_cuts(points_m, antenna.number, scenario.region_size_m, spacing_m)
+        corner_m = complex(*scenario.region_m(antenna.block))
+        sides, free_m = spacing_cuts(points_m, antenna.number, corner_m, spacing_m)
         free_m[4:] /= min(len(moving), 2)
         if len(sides) > count:  # keep the nearest, and shrink the box so that no move reaches the others
             order = np.append(range(4), 4 + np.argsort(free_m[4:], kind="stable"))

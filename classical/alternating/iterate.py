@@ -9,24 +9,18 @@ import numpy as np
 from classical.alternating.convex import SolverFailure
 from farenv.kernel.physics.evaluator import Evaluator
 from farenv.model.arrays import Array
-from farenv.model.channel import Channel, build_channel, mmse_combiners
-from farenv.model.designs import ANTENNA_FIELDS, Designs
+from farenv.model.channel import Channel, build_channel, combined_gains, mmse_combiners
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.grids import TOLERANCE_M
-from farenv.model.packing import (
-    SILENT,
-    held_entries,
-    pack_designs,
-    unpack_designs,
-    variable_limits,
-    variable_slices,
-)
+from farenv.model.packing import SILENT, pack_designs, unpack_designs
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
-from farenv.model.scoring import RATE_TOLERANCE, combined_gains
+from farenv.model.scoring import RATE_TOLERANCE
 
 
 class Iterate:
-    """One draw's design x (see `farenv.model.packing`) and its true rates in nat/s/Hz.
+    """One draw's design x (see `farenv.model.parts`) and its true rates in nat/s/Hz.
 
     `combiners` is None while they are re-derived (MMSE) for every design that is tried. The design
     fields named in `held` stay as they are in `start`.
@@ -34,9 +28,10 @@ class Iterate:
 
     def __init__(self, scenario: Scenario, draw: Draws, start: Designs, held: Collection[str] = ()) -> None:
         self.scenario, self.draw = scenario, draw
-        self.where, self._held = variable_slices(scenario), held_entries(scenario, held)
+        self.parts = design_parts(scenario)
+        self.where, self._held = self.parts.slices(), self.parts.mask(held)
         x = pack_designs(scenario, start)[0]
-        self.low, self.high = (np.where(self._held, x, each) for each in variable_limits(scenario, SILENT))
+        self.low, self.high = (np.where(self._held, x, each) for each in self.parts.box(SILENT))
         self.min_sinrs, self.floors = scenario.min_sinrs, np.log1p(scenario.min_sinrs)
         self.least_rates = self.floors * (1 - RATE_TOLERANCE / 2)
         self.failures = 0
@@ -116,9 +111,9 @@ class Iterate:
         return float(rates.sum() / (self.power_w(x).sum() + self.scenario.circuit_power_w))
 
     def _spaced(self, x: Array) -> bool:
-        for name in ANTENNA_FIELDS[1:]:
-            if (x[self.where[name]] != self.x[self.where[name]]).any():
-                points = x[self.where[name]].view(complex)
+        for part in self.parts:
+            if part.keeps_spacing and (x[part.at] != self.x[part.at]).any():
+                points = x[part.at].view(complex)
                 close = np.abs(points - points[:, None]) < self.scenario.min_spacing_m - TOLERANCE_M / 2
                 if np.count_nonzero(close) > len(points):  # each is close to itself
                     return False

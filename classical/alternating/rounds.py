@@ -26,7 +26,8 @@ Stage = Callable[[Iterate, str], Step]  # prepares one algorithm for an iterate 
 
 
 def check_size(scenario: Scenario) -> None:
-    """Refuse arrays whose convex problems would exhaust time and memory."""
+    """Refuse arrays whose convex problems would exhaust time and memory, and cases beyond the paper's."""
+    scenario.require_papers_case("Algorithms 1-4")
     if max(scenario.sizes) > MAX_SIZE:
         raise InputError(
             f"Algorithms 1-4 are limited to {MAX_SIZE} users or antennas in an array; use `fast`"
@@ -38,7 +39,6 @@ class Alternation:
 
     def __init__(self, iterate: Iterate, variant: str, stages: Sequence[Stage]) -> None:
         self.iterate, self.variant = iterate, variant
-        # Every problem is compiled here, before any clock starts.
         self._rescuer = None if iterate.feasible else MmseMover(iterate)
         self._steps = [stage(iterate, variant) for stage in stages]
 

@@ -7,18 +7,19 @@ from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
-from farenv.model.loading import accepts_scenario_names
 from farenv.model.scenario import Scenario
 from farenv.model.starts import grid_layout
 
 
-@accepts_scenario_names
+@on_estimates
 def solve_fixed(scenario: Scenario, draws: Draws) -> Designs:
-    """Centred half-wavelength grids, both origins at (0, 0), full power and MMSE combiners.
+    """Centred half-wavelength grids, any reference points at (0, 0), full power and MMSE beamformers.
+
+    On the downlink, the users of the dual uplink share the power equally.
 
     Args:
         scenario: The system.
-        draws: D channel draws; only the combiners depend on them, so no estimate plays a part.
+        draws: D channel draws.
 
     Returns:
         D designs.

@@ -1,5 +1,6 @@
-"""What `pso`, `selection` and `static` share: how a layout is judged, its power control and its combiners."""
+"""What the baselines share: random layouts, how a layout is judged, and its power control."""
 
+import itertools
 import time
 from collections.abc import Callable, Collection
 
@@ -11,36 +12,38 @@ from farenv.kernel.physics.spacing import Spacer
 from farenv.kernel.search.local import climb
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
-from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
-from farenv.model.packing import held_entries, pack_designs, unpack_designs, variable_limits, variable_slices
+from farenv.model.objectives import Performance, Utility
+from farenv.model.packing import pack_designs, powers_w, unpack_designs
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import RATE_TOLERANCE
 from farenv.model.starts import starting_designs
 
-FLOOR_PRICE = 3.0  # nats of sum rate that a search gives up for each nat by which a floor is missed
+MISS_PRICE = 3.0  # nats of rate that a search gives up for each nat by which a minimum rate is missed
 _POWER_STARTS = 8
-_POWER_EVALUATIONS = 1500  # tight floors can take this many; most climbs end after a few dozen
-_QUIET = -6.0  # ln(p / Pmax) at which a user starts that is only to meet its floor
+_EVERY_SUBSET_UP_TO = 5  # users
+_POWER_EVALUATIONS = 1500  # tight minimum rates can take this many; most climbs end after a few dozen
+_QUIET = -6.0  # ln(p / Pmax) at which a user starts that is only to meet its minimum rate
+_DRAWS_AT_ONCE = 256
 
 
 class Layouts:
     """The design vectors x [B, n] of a scenario, of which the fields in `held` do not move."""
 
     def __init__(self, scenario: Scenario, held: Collection[str]) -> None:
-        self.scenario, self.where, self.held = (
-            scenario,
-            variable_slices(scenario),
-            held_entries(scenario, held),
-        )
-        self.powers, self.spacer = self.where["power_w"], Spacer(scenario)
-        self.floors = np.log1p(scenario.min_sinrs)
+        self.scenario, self.parts = scenario, design_parts(scenario)
+        self.held, self.powers = self.parts.mask(held), self.parts.powers
+        self.spacer = Spacer(scenario)
+        self.min_rates = np.log1p(scenario.min_sinrs)  # nat/s/Hz
 
     def box(self, start: Array) -> tuple[Array, Array]:
         """Limits [n] for layouts around `start` [n]. Far apart, the regions would lose Θ's rank."""
-        low, high = variable_limits(self.scenario, 0.0)
+        (low, high), origins = self.parts.box(0.0), self.parts.origins
         reach_m = self.scenario.region_size_m / 2
-        low[:4], high[:4] = np.maximum(start[:4] - reach_m, 0), np.minimum(start[:4] + reach_m, high[:4])
+        low[origins] = np.maximum(start[origins] - reach_m, 0)
+        high[origins] = np.minimum(start[origins] + reach_m, high[origins])
         fixed = self.held.copy()
         fixed[self.powers] = True
         return np.where(fixed, start, low), np.where(fixed, start, high)
@@ -51,59 +54,95 @@ class Layouts:
         targets = np.vstack([start, rng.uniform(low, high, (count - 1, len(start)))])
         return self.spacer.move(np.tile(start, (count, 1)), targets, low, high)
 
-    def circuit_shares(self, x: Array) -> Array:
-        """Pc over the total power, [B]: what turns a sum rate into a multiple of EE."""
-        circuit_w = self.scenario.circuit_power_w
-        return np.asarray(
-            circuit_w / (circuit_w + (np.exp(x[:, self.powers]) * self.scenario.max_powers_w).sum(1))
-        )
+    def promise(self, rates: Array, x: Array) -> tuple[Array, Array]:
+        """What layouts promise once power control has followed, [B], and its slopes by the rates [B, K].
+
+        For a sum of rates it is the objective, less a mild price on missed minimum rates. Otherwise it
+        is the result of one step that scales each power by its user's target over its SINR.
+        """
+        scenario, objective, power_w = self.scenario, self.scenario.goal, powers_w(self.scenario, x)
+        missed = np.maximum(self.min_rates - rates, 0)
+        price, by_price = MISS_PRICE * missed.sum(axis=1), MISS_PRICE * (missed > 0)
+        if objective.utility == Utility.WEIGHTED_SUM:
+            paid_w = power_w.sum(axis=1) * objective.pays_transmit_power
+            share = scenario.circuit_power_w / (scenario.circuit_power_w + paid_w)
+            return (rates @ scenario.weights - price) * share, (scenario.weights + by_price) * share[:, None]
+        sinr = np.expm1(rates) + 1e-100
+        needed_w = power_w / sinr * (1 if objective.utility == Utility.MINIMUM else scenario.min_sinrs)
+        total_w = needed_w.sum(axis=1) + 1e-100
+        by_saving = needed_w / total_w[:, None] * (1 + sinr) / sinr  # of -ln(total)
+        if objective.utility == Utility.NOTHING:
+            return -np.log(total_w), by_saving
+        common_sinr = power_w.sum(axis=1) / total_w
+        by_log_sinr = common_sinr / (1 + common_sinr)
+        return np.log1p(common_sinr) - price, by_saving * by_log_sinr[:, None] + by_price
 
     def fitness(self, evaluator: Evaluator, x: Array) -> Array:
-        """A multiple of EE [B], with a mild price on missed floors, which power control can still repair."""
-        rates = evaluator.rates(x)
-        missed = np.maximum(self.floors - rates, 0).sum(axis=1)
-        return np.asarray((rates.sum(axis=1) - FLOOR_PRICE * missed) * self.circuit_shares(x))
+        """The `promise` [B] of the layouts x."""
+        return self.promise(evaluator.rates(x), x)[0]
 
     def merit(self, draws: Draws, x: Array) -> Array:
-        """A multiple of EE [B] where the floors hold; elsewhere negative, and ordered by the miss."""
-        rates = Evaluator(self.scenario, draws).rates(x)
-        missed = np.maximum(self.floors * (1 - RATE_TOLERANCE / 2) - rates, 0).sum(axis=1)
-        return np.where(missed > 0, -missed, rates.sum(axis=1) * self.circuit_shares(x))
+        """The objective [B], from 0 for the worst, where the minimum rates hold; elsewhere minus the miss."""
+        scenario, objective = self.scenario, self.scenario.goal
+        rates, transmit_w = Evaluator(scenario, draws).rates(x), powers_w(scenario, x).sum(axis=1)
+        missed = np.maximum(self.min_rates * (1 - RATE_TOLERANCE / 2) - rates, 0).sum(axis=1)
+
+        def value(rates: Array, transmit_w: Array) -> Array:
+            rates_bps, total_w = (
+                rates * scenario.bandwidth_hz / np.log(2),
+                transmit_w + scenario.circuit_power_w,
+            )
+            return objective.sign * objective.value(
+                Performance(rates_bps, scenario.weights, transmit_w, total_w)
+            )
+
+        worst = value(0 * rates[:1], np.array([scenario.max_total_power_w]))
+        return np.where(missed > 0, -missed, np.maximum(value(rates, transmit_w) - worst, 0))
 
     def best_of(self, draw: Draws, x: Array) -> Array:
         """The row [n] of x with the highest merit on one draw."""
         return np.asarray(x[self.merit(draw, x).argmax()])
 
     def adjust_powers(self, draws: Draws, x: Array) -> Array:
-        """x with powers that maximise EE locally under the floors; one draw for each row, or for all."""
+        """x with locally optimal powers under the minimum rates; one draw for each row, or one for all."""
         if self.held[self.powers].any():
             return x
-        return climb(self.scenario, draws, x, ORIGIN_FIELDS + ANTENNA_FIELDS, _POWER_EVALUATIONS)
+        return climb(self.scenario, draws, x, self.parts.names, _POWER_EVALUATIONS)
 
-    def power_starts(self, x: Array) -> Array:
-        """x [n] with its own powers, at full power, and with some users loud and the rest quiet: [S, n]."""
-        users, streams = self.scenario.num_users, min(self.scenario.sizes)
-        ranks = np.random.default_rng(0).random((_POWER_STARTS - 2, users)).argsort(axis=1)
-        loud = ranks < np.maximum(streams - np.arange(len(ranks)) % 2, 1)[:, None]
-        starts = np.tile(x, (_POWER_STARTS, 1))
-        starts[1:, self.powers] = np.vstack([np.zeros(users), np.where(loud, 0, _QUIET)])
+    def power_starts(self, x: Array, thorough: bool = False) -> Array:
+        """x [n] with its own powers, at full power, and with some users served fully and the rest barely.
+
+        Returns [S, n]. With `thorough`, every choice among a few users is there, and more choices among many.
+        """
+        users, streams = self.scenario.num_users, self.scenario.streams
+        if thorough and users <= _EVERY_SUBSET_UP_TO:
+            served = np.array(list(itertools.product((False, True), repeat=users)))[1:-1]
+        else:
+            count, fewer = (4 * _POWER_STARTS - 2, streams) if thorough else (_POWER_STARTS - 2, 2)
+            ranks = np.random.default_rng(0).random((count, users)).argsort(axis=1)
+            served = ranks < np.maximum(streams - np.arange(count) % fewer, 1)[:, None]
+        starts = np.tile(x, (len(served) + 2, 1))
+        starts[1:, self.powers] = np.vstack([np.zeros(users), np.where(served, 0, _QUIET)])
         return np.where(self.held, x, starts)
 
-    def control_powers(self, draw: Draws, x: Array) -> Array:
-        """x [n] with the best powers found on one draw: which users are loud is a discrete choice."""
-        return self.best_of(draw, self.adjust_powers(draw, self.power_starts(x)))
+    def control_powers(self, draws: Draws, x: Array, thorough: bool = False) -> Array:
+        """x [D, n] with the best powers found on each draw: whom to serve fully is a discrete choice."""
+        starts = np.stack([self.power_starts(row, thorough) for row in x])
+        copies = draws[np.repeat(np.arange(len(x)), starts.shape[1])]
+        found = self.adjust_powers(copies, starts.reshape(-1, x.shape[1]))
+        best = self.merit(copies, found).reshape(len(x), -1).argmax(axis=1)
+        return np.asarray(found.reshape(starts.shape)[np.arange(len(x)), best])
 
     def solve(self, draws: Draws, start: Designs | None, place: Callable[[Draws, Array], Array]) -> Designs:
-        """For each draw, `place(draw, starting x)` with power control and MMSE combiners.
+        """For each draw, `place(draw, starting x)` with power control and MMSE beamformers.
 
         The result is no worse than a feasible `start`, if one is given.
         """
-        scenario = self.scenario
+        began, scenario = time.perf_counter(), self.scenario
         starts = pack_designs(scenario, starting_designs(scenario, draws, start))
-        self.control_powers(draws[0], self.scatter(starts[0], 1, np.random.default_rng(0))[0])  # compiles
-        began = time.perf_counter()
-        x = np.array(
-            [self.control_powers(draw, place(draw, x)) for draw, x in zip(draws, starts, strict=True)]
-        )
+        x = np.array([place(draw, row) for draw, row in zip(draws, starts, strict=True)])
+        for first in range(0, len(x), _DRAWS_AT_ONCE):
+            rows = slice(first, first + _DRAWS_AT_ONCE)
+            x[rows] = self.control_powers(draws[rows], x[rows], thorough=True)
         designs = with_mmse(scenario, draws, unpack_designs(scenario, draws, x)).timed(began)
         return designs if start is None else no_worse_than(scenario, draws, start, designs)

@@ -28,7 +28,7 @@ def _swarm(
     evaluator, powers = Evaluator(layouts.scenario, draw), layouts.powers
     x, (low, high) = layouts.scatter(start, particles, rng), layouts.box(start)
     limit, velocity, own_best = TOP_SPEED * (high - low), np.zeros(x.shape), x.copy()
-    leaders = [layouts.control_powers(draw, start)]
+    leaders = [layouts.control_powers(draw, start[None])[0]]
     for phase in filter(len, np.array_split(np.linspace(*INERTIA, iterations), POWER_UPDATES)):
         x[:, powers] = own_best[:, powers] = low[powers] = high[powers] = leaders[-1][powers]
         own_fitness = layouts.fitness(evaluator, own_best)
@@ -39,7 +39,7 @@ def _swarm(
             velocity, x, fitness = moved - x, moved, layouts.fitness(evaluator, moved)
             better = fitness > own_fitness
             own_best[better], own_fitness[better] = x[better], fitness[better]
-        leaders.append(layouts.control_powers(draw, own_best[own_fitness.argmax()]))
+        leaders.append(layouts.control_powers(draw, own_best[[own_fitness.argmax()]])[0])
     return leaders
 
 
@@ -55,7 +55,7 @@ def solve_pso(
     seed: int = 0,
     held: Collection[str] = (),
 ) -> Designs:
-    """Particle swarm optimisation of antennas and reference points, with MMSE combiners.
+    """Particle swarm optimisation of antennas and reference points, with MMSE beamformers.
 
     Each particle is a layout x, and is pulled to its own best one and to the swarm's:
 

@@ -5,9 +5,10 @@ from collections.abc import Collection
 from classical.baselines.fixed import solve_fixed
 from classical.search.fast import Searcher, effort_budget
 from farenv.errors import unknown
-from farenv.model.designs import ANTENNA_FIELDS, Designs
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
+from farenv.model.parts import ANTENNA_FIELDS
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 
@@ -46,6 +47,7 @@ def solve_baseline(
     """
     if relay not in BASELINES:
         raise unknown("baseline", relay, BASELINES)
+    scenario.require_papers_case(f"`{relay}`")
     start, budget = solve_fixed(scenario, draws), effort_budget(scenario, effort)
     held = (*ANTENNA_FIELDS, *([held] if isinstance(held, str) else held))
     return Searcher(scenario, relay, held).solve(draws, start, budget if restarts else (1, 0), seed, jobs)

@@ -8,10 +8,11 @@ from classical.baselines.layouts import Layouts
 from farenv.errors import InputError, real_number
 from farenv.kernel.physics.evaluator import Evaluator
 from farenv.model.arrays import Array
-from farenv.model.designs import ANTENNA_FIELDS, Designs
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
 from farenv.model.grids import TOLERANCE_M
+from farenv.model.parts import ANTENNA_FIELDS, Part
 from farenv.model.scenario import Scenario
 
 CHAINS = 16
@@ -19,75 +20,82 @@ MAX_SWEEPS = 12
 MAX_PORTS = 10_000
 
 
-def port_grid_m(scenario: Scenario, port_spacing_m: float | None) -> Array:
-    """The ports of one region as complex x + jz [ports]: a square grid from the region's corner."""
+def port_grid_m(scenario: Scenario, part: Part, port_spacing_m: float | None) -> Array:
+    """The ports of a part's region as complex x + jz [ports]: a grid, or a row, from the region's corner."""
     pitch_m = scenario.wavelength_m / 2 if port_spacing_m is None else port_spacing_m
     pitch_m = real_number("port_spacing_m", pitch_m, 1e-9, 1e9)
-    side = int((scenario.region_size_m + TOLERANCE_M / 2) / pitch_m) + 1
-    if side**2 > MAX_PORTS:
+    columns, rows = (int((side_m + TOLERANCE_M / 2) / pitch_m) + 1 for side_m in part.box_m)
+    if columns * rows > MAX_PORTS:
         raise InputError(
-            f"port_spacing_m: {pitch_m:g} m gives {side**2:,} ports, and the limit is {MAX_PORTS:,}"
+            f"port_spacing_m: {pitch_m:g} m gives {columns * rows:,} ports, and the limit is {MAX_PORTS:,}"
         )
-    along_m = np.minimum(pitch_m * np.arange(side), scenario.region_size_m)
-    return np.asarray(along_m + 1j * along_m[:, None]).ravel()
+    across_m = np.minimum(pitch_m * np.arange(columns), part.box_m[0])
+    up_m = np.minimum(pitch_m * np.arange(rows), part.box_m[1])
+    return np.asarray(across_m + 1j * up_m[:, None]).ravel()
 
 
 class _Selector:
     """Chooses ports for the antennas that may move."""
 
-    def __init__(self, layouts: Layouts, ports_m: Array) -> None:
-        self.layouts, self.ports_m = layouts, ports_m
-        self.blocks = [name for name in ANTENNA_FIELDS if not layouts.held[layouts.where[name]].any()]
+    def __init__(self, layouts: Layouts, port_spacing_m: float | None) -> None:
+        self.layouts = layouts
+        self.parts = [p for p in layouts.parts if p.name in ANTENNA_FIELDS and not layouts.held[p.at.start]]
+        self.ports_m = {part.name: port_grid_m(layouts.scenario, part, port_spacing_m) for part in self.parts}
 
-    def _free(self, block: str, others_m: Array) -> Array:
+    def _free(self, part: Part, others_m: Array) -> Array:
         """Which ports [..., ports] an antenna may take beside those at `others_m` [..., others]."""
-        if block == "user_antennas_m":  # each user has a region of its own
+        if not part.keeps_spacing:  # each user has a region of its own
             others_m = others_m[..., :0]
-        least_m = max(
-            self.layouts.scenario.min_spacing_m - TOLERANCE_M / 2, 1e-12
-        )  # a port serves one antenna
-        return np.asarray((np.abs(self.ports_m[:, None] - others_m[..., None, :]) >= least_m).all(axis=-1))
+        # Even with no minimum spacing, a port serves one antenna.
+        least_m = max(self.layouts.scenario.min_spacing_m - TOLERANCE_M / 2, 1e-12)
+        return np.asarray(
+            (np.abs(self.ports_m[part.name][:, None] - others_m[..., None, :]) >= least_m).all(axis=-1)
+        )
 
-    def _seat(self, block: str, distances: Array) -> Array | None:
+    def _seat(self, part: Part, distances: Array) -> Array | None:
         """Each antenna's nearest free port by `distances` [M, ports], in turn; None if one has none."""
         seats_m = np.zeros(len(distances), complex)
         for antenna, distance in enumerate(distances):
-            if not (free := self._free(block, seats_m[:antenna])).any():
+            if not (free := self._free(part, seats_m[:antenna])).any():
                 return None
-            seats_m[antenna] = self.ports_m[np.where(free, distance, np.inf).argmin()]
+            seats_m[antenna] = self.ports_m[part.name][np.where(free, distance, np.inf).argmin()]
         return seats_m
 
     def _snap(self, x: Array) -> None:
         """Move the antennas of x [n] to ports nearby or, where they then do not fit, row by row."""
-        for block in self.blocks:
-            points_m = x[self.layouts.where[block]].view(complex)
-            seats_m = self._seat(block, np.abs(points_m[:, None] - self.ports_m))
+        for part in self.parts:
+            points_m = x[part.at].view(complex)
+            seats_m = self._seat(part, np.abs(points_m[:, None] - self.ports_m[part.name]))
             if seats_m is None:
-                seats_m = self._seat(block, np.zeros((len(points_m), len(self.ports_m))))
+                seats_m = self._seat(part, np.zeros((len(points_m), len(self.ports_m[part.name]))))
             if seats_m is None:
+                ports, spacing_m = len(self.ports_m[part.name]), self.layouts.scenario.min_spacing_m
                 raise InputError(
-                    f"port_spacing_m: the {len(self.ports_m)} port(s) of a region have no room for the "
-                    f"{len(points_m)} antennas of {block}, {self.layouts.scenario.min_spacing_m:g} m apart"
+                    f"port_spacing_m: the {ports} port(s) of a region have no room for the "
+                    f"{len(points_m)} antennas of {part.name}, {spacing_m:g} m apart"
                 )
             points_m[:] = seats_m
 
     def _sweep(self, evaluator: Evaluator, x: Array) -> None:
         """Move each antenna of each row of x [B, n] in turn to its best free port."""
-        for block in self.blocks:
-            where = self.layouts.where[block]
+        for part in self.parts:
+            where = part.at
+            if len(self.ports_m[part.name]) == 1:
+                continue
             for antenna, at in enumerate(range(where.start, where.stop, 2)):
-                free = self._free(block, np.delete(x[:, where].view(complex), antenna, axis=1))
+                free = self._free(part, np.delete(x[:, where].view(complex), antenna, axis=1))
                 rows, ports = np.nonzero(free)
                 trials, fitness = x[rows], np.full(free.shape, -np.inf)
-                trials[:, at : at + 2].view(complex)[:, 0] = self.ports_m[ports]
+                trials[:, at : at + 2].view(complex)[:, 0] = self.ports_m[part.name][ports]
                 fitness[free] = self.layouts.fitness(evaluator, trials)
-                x[:, at : at + 2].view(complex)[:, 0] = self.ports_m[fitness.argmax(axis=1)]
+                x[:, at : at + 2].view(complex)[:, 0] = self.ports_m[part.name][fitness.argmax(axis=1)]
 
     def select(self, draw: Draws, start: Array, rng: np.random.Generator) -> Array:
         """The best design vector [n] that the chains find on one draw."""
         layouts, evaluator = self.layouts, Evaluator(self.layouts.scenario, draw)
         x, powers = layouts.scatter(start, CHAINS, rng), layouts.power_starts(start)[:, layouts.powers]
-        x[:, :4], x[:, layouts.powers] = start[:4], powers[np.arange(CHAINS) % len(powers)]
+        x[:, layouts.parts.origins] = start[layouts.parts.origins]
+        x[:, layouts.powers] = powers[np.arange(CHAINS) % len(powers)]
         for row in x:
             self._snap(row)
         visited = [layouts.adjust_powers(draw, x)]
@@ -111,7 +119,7 @@ def solve_selection(
     seed: int = 0,
     held: Collection[str] = (),
 ) -> Designs:
-    """Antenna selection from a square grid of ports in each region, with MMSE combiners.
+    """Antenna selection from a grid of ports in each region, or a row of them on a line.
 
     One antenna at a time takes the best of all free ports, with power control after each sweep, until
     none moves. The best of 16 such chains is kept. The regions stay where they start.
@@ -128,5 +136,5 @@ def solve_selection(
         D designs. A `start` that was given stands wherever it is feasible and better.
     """
     layouts = Layouts(scenario, held)
-    selector = _Selector(layouts, port_grid_m(scenario, port_spacing_m))
+    selector = _Selector(layouts, port_spacing_m)
     return layouts.solve(draws, start, lambda draw, x: selector.select(draw, x, draw.generator(seed)))

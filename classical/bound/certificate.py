@@ -48,9 +48,11 @@ def provably_infeasible(scenario: Scenario, draws: Draws) -> Array:
         draws: D true channels.
 
     Returns:
-        Booleans [D]. False proves nothing.
+        Booleans [D]. False proves nothing, and is all that a link without a relay gets.
     """
     draws.check(scenario)
+    if not scenario.has_relay:
+        return np.zeros(len(draws), bool)
     parts = (_evidence(scenario, draws[rows]) for rows in portions(scenario, len(draws)))
     return np.concatenate([part.overloaded | part.too_weak.any(axis=1) for part in parts])
 
@@ -64,7 +66,7 @@ def infeasibility_reason(scenario: Scenario, draws: Draws) -> str | None:
     if first.overloaded[0]:
         limit, remedy = (
             ("the arrays give", "add antennas")
-            if first.streams[0] == min(scenario.sizes)
+            if first.streams[0] == scenario.streams
             else ("the paths to the BS give", "add scattering")
         )
         return (

@@ -69,6 +69,7 @@ def upper_bound_mbit_per_j(scenario: Scenario, draws: Draws) -> Array:
     Returns:
         The bounds in Mbit/J, [D].
     """
+    scenario.require_papers_case("the upper bound")
     draws.check(scenario)
     return np.concatenate([_bound(scenario, draws[rows]) for rows in portions(scenario, len(draws))])
 
@@ -78,7 +79,7 @@ def looseness(scenario: Scenario) -> str | None:
     if np.isinf(scenario.bs_rician_factor):  # one stream, which the bound describes almost exactly
         return None
     reasons = {
-        "more users than streams": scenario.num_users > min(scenario.sizes),
+        "more users than streams": scenario.num_users > scenario.streams,
         "all paths taken to add in phase": scenario.has_paths,
     }
     return ", ".join(reason for reason, applies in reasons.items() if applies) or None

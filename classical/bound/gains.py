@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.channel import bs_path_gain, user_path_gains
 from farenv.model.draws import Draws
@@ -19,7 +20,7 @@ class Gains(NamedTuple):
     """The most that D draws can give."""
 
     users: Array  # c_k ≥ β_k ‖h_k‖², [D, K]
-    log_modes: Array  # ln E_j, [D, min(sizes)]: E_j bounds the product of the j best gains over noise
+    log_modes: Array  # ln E_j, [D, streams]: E_j bounds the product of the j best gains over noise
     streams: Array  # r ≥ the rank of the whole channel, [D]
 
 
@@ -72,11 +73,13 @@ def _log_singular_products(hop: Hop, count: int) -> Array:
 
 def best_gains(scenario: Scenario, draws: Draws) -> Gains:
     """The bounds of these draws, with each region at its nearest admissible place."""
+    if not scenario.has_relay:
+        raise InputError(f'the bounds cover only link = "relay"; `fast` covers the {scenario.link}')
     nearest_m = np.zeros(draws.user_xy_m.shape)
     nearest_m[..., 0] = np.clip(draws.user_xy_m[..., 0], 0, scenario.origin_limits_m[0])
     fading = np.sum(_envelope(user_hop(scenario, draws)) ** 2, axis=1)
 
-    hop, most = bs_hop(scenario, draws), min(scenario.sizes)
+    hop, most = bs_hop(scenario, draws), scenario.streams
     order, wall_entries = (
         np.arange(1, most + 1),
         scenario.num_relay_in_antennas * scenario.num_relay_out_antennas,

@@ -1,10 +1,9 @@
-"""`fast`: compiled joint search over reference points, antennas and powers, with MMSE combiners."""
+"""`fast`: compiled joint search over reference points, antennas and powers, with MMSE beamformers."""
 
 import math
 import time
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -17,18 +16,18 @@ from farenv.kernel.search.local import FINE, LocalSearch, Space
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
-from farenv.model.draws import Draws, sample_draws
+from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
-from farenv.model.packing import USER_AT, pack_designs, unpack_designs
+from farenv.model.packing import pack_designs, unpack_designs
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
-from farenv.model.starts import common_layout, starting_designs
+from farenv.model.starts import starting_designs
 from farenv.parallel import count_jobs
 
 # (chains, evaluations of value and gradient in each): counted, not timed, so that a seed repeats.
 EFFORTS = {"low": (1, 3_000), "default": (1, 12_000), "high": (48, 50_000)}
-POLISH_EVALUATIONS = 3000  # only tight floors need so many
+POLISH_EVALUATIONS = 3000  # only tight minimum rates need so many
 _SLIDE_PLACES = 17
 
 
@@ -69,31 +68,31 @@ class Searcher:
 
     def _solve_part(self, draws: Draws, start: Designs, budget: tuple[int, int], seed: int) -> Designs:
         began, scenario, size = time.perf_counter(), self.scenario, self.space.size
-        x = pack_designs(scenario, start)
-        x = np.pad(x, ((0, 0), (0, size - x.shape[1])))
-        chains, paused = Chains(self.space, draws), time.perf_counter()
-        for dtype in set(chains.dtypes):
-            _load_compiled_code(dtype)
-        began += time.perf_counter() - paused
-        owners, points = self._explore(chains, draws, x, budget, seed)
+        x = np.zeros((len(draws), size))
+        x[:, : self.space.parts.size] = pack_designs(scenario, start)
+        owners, points = self._explore(draws, x, budget, seed)
         polish = LocalSearch(self.space, draws[owners], x[owners])
         polish.climbs["trial.multipliers"] = points[:, size:]
-        found = polish.converge(_slid(polish, points[:, :size]), POLISH_EVALUATIONS)
+        x = _slid(polish, points[:, :size]) if scenario.has_relay else points[:, :size]
+        found = polish.converge(x, POLISH_EVALUATIONS)
         order = np.lexsort([-polish.best["merit"], owners])
-        best = found[order[np.searchsorted(owners, np.arange(len(draws)))]]
-        designs = with_mmse(scenario, draws, unpack_designs(scenario, draws, best, self.relay))
-        status = np.where(score(scenario, draws, designs).feasible, "converged", "infeasible")
-        designs = replace(designs, status=tuple(status.tolist()))
-        return (no_worse_than(scenario, draws, start, designs) if self.relay == FAR else designs).timed(began)
+        best = order[np.searchsorted(owners, np.arange(len(draws)))]
+        designs = with_mmse(scenario, draws, unpack_designs(scenario, draws, found[best], self.relay))
+        scores = score(scenario, draws, designs)
+        status = np.where(polish.cut_off[best], "evaluation limit", "converged")
+        designs = replace(designs, status=tuple(np.where(scores.feasible, status, "infeasible").tolist()))
+        if self.relay == FAR:
+            designs = no_worse_than(scenario, draws, start, designs, scores)
+        return designs.timed(began)
 
-    def _explore(
-        self, chains: Chains, draws: Draws, x: Array, budget: tuple[int, int], seed: int
-    ) -> tuple[Array, Array]:
+    def _explore(self, draws: Draws, x: Array, budget: tuple[int, int], seed: int) -> tuple[Array, Array]:
         """Points worth polishing, [P, n + limits], and the row of the draw that each belongs to."""
-        owners, points = [], []
-        hopeless = provably_infeasible(self.scenario, draws) & (self.relay == FAR)
+        owners, points, chains = [], [], Chains(self.space, draws)
+        hopeless = np.zeros(len(draws), bool)
+        if self.relay == FAR and self.scenario.min_rates_bps.any():
+            hopeless = provably_infeasible(self.scenario, draws)
         for row, draw in enumerate(draws):
-            if hopeless[row] or budget[1] == 0:  # one climb finds a design near the floors
+            if hopeless[row] or budget[1] == 0:  # one climb finds a design near the minimum rates
                 results = [(0.0, np.pad(x[row], (0, self.space.num_limits)))]
             else:
                 rng = draw.generator(seed)
@@ -103,27 +102,16 @@ class Searcher:
         return np.array(owners), np.array(points)
 
 
-@cache
-def _load_compiled_code(dtype: type) -> None:
-    """Call each compiled function once, so that no draw's time includes loading or compiling it."""
-    scenario = Scenario()
-    space, draw = Space(scenario), sample_draws(scenario, 1)
-    x = pack_designs(scenario, common_layout(scenario, 1))
-    Chains(space, draw, [dtype]).run(0, x[0], 0, True, draw.generator(0))
-    LocalSearch(space, draw, x).converge(x, 1)
-
-
 def _slid(search: LocalSearch, x: Array) -> Array:
     """x with both regions moved together to their best place: a move too gentle for L-BFGS to finish."""
-    low, high = (
-        np.reshape(limit[:, :USER_AT] - x[:, :USER_AT], (-1, 2, 2)) for limit in (search.low, search.high)
-    )
+    origins = search.space.parts.origins
+    low, high = (np.reshape((limit - x)[:, origins], (-1, 2, 2)) for limit in (search.low, search.high))
     (left, down), right = low.max(axis=1).T, high.min(axis=1)[:, 0]
     best, best_value = x.copy(), np.full(len(x), -np.inf)
     for share in np.linspace(0, 1, _SLIDE_PLACES):
         trial = x.copy()
-        trial[:, 0:USER_AT:2] += (left + share * (right - left))[:, None]
-        trial[:, 1:USER_AT:2] += down[:, None]
+        trial[:, origins][:, 0::2] += (left + share * (right - left))[:, None]
+        trial[:, origins][:, 1::2] += down[:, None]
         search.run(trial, 1)
         value = search.climbs["height"]
         best[value > best_value], best_value = trial[value > best_value], np.maximum(value, best_value)
@@ -135,7 +123,7 @@ def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
     if effort not in EFFORTS:
         raise unknown("effort", effort, EFFORTS)
     chains, evaluations = EFFORTS[effort]
-    streams = min(scenario.sizes)
+    streams = scenario.streams
     longer = max(streams / 4, 1 if scenario.num_users == streams else 4)
     return math.ceil(chains / longer), round(longer * evaluations)
 
@@ -151,7 +139,7 @@ def solve_fast(
     jobs: int | None = None,
     held: Collection[str] = (),
 ) -> Designs:
-    """Maximise EE = B Σ log2(1 + γ_k) / (Σ p_k + P_B + P_F) by local climbs with restarts.
+    """Optimise the scenario's objective, by default the EE, by local climbs with restarts.
 
     Args:
         scenario: The system.
@@ -164,6 +152,7 @@ def solve_fast(
 
     Returns:
         The best design found for each draw, never worse than a feasible `start` as `farenv.score` judges it.
+        `status` is "converged" where the last climb ended by itself, "evaluation limit" or "infeasible".
     """
     budget = effort_budget(scenario, effort)
     return Searcher(scenario, held=held).solve(

@@ -1,6 +1,6 @@
 """Where the next climb begins: at a random design, or at a disturbed copy of the best one.
 
-These work on one lane's numbers. `low` and `high` are the box; the caller clips to it.
+These work on one lane's numbers. `box_m` is the largest value of each position in x.
 """
 
 import math
@@ -11,9 +11,8 @@ from farenv.kernel.lanes.compiling import inner
 from farenv.kernel.physics.link import Link
 from farenv.kernel.physics.spacing import array_span
 from farenv.model.arrays import Array
-from farenv.model.packing import USER_AT
 
-QUIET = -6.0  # ln(p / Pmax) at which a user starts that is only to meet its floor
+QUIET = -6.0  # ln(p / Pmax) at which a user starts that is only to meet its minimum rate
 
 
 @inner
@@ -22,11 +21,11 @@ def _pick(rng: np.random.Generator, count: int) -> int:
 
 
 @inner
-def _replace_antenna(link: Link, x: Array, at: int, size_m: float, rng: np.random.Generator) -> None:
+def _replace_antenna(link: Link, x: Array, at: int, box_m: Array, rng: np.random.Generator) -> None:
     """Move the antenna at index `at` to a random free place. If none is found, it trades with another."""
     first, count = array_span(link, int(at >= link.out_at) + int(at >= link.bs_at))
     for _ in range(20):
-        px, pz, clear = rng.random() * size_m, rng.random() * size_m, True
+        px, pz, clear = rng.random() * box_m[at], rng.random() * box_m[at + 1], True
         for other in range(first, first + 2 * count if at >= link.in_at else 0, 2):
             dx, dz = px - x[other], pz - x[other + 1]
             clear &= other == at or dx * dx + dz * dz >= link.min_spacing_m * link.min_spacing_m
@@ -39,32 +38,27 @@ def _replace_antenna(link: Link, x: Array, at: int, size_m: float, rng: np.rando
 
 
 @inner
-def _place_regions(x: Array, span_m: float, rng: np.random.Generator) -> None:
+def _place_regions(link: Link, x: Array, span_m: float, rng: np.random.Generator) -> None:
     """Near each other: far apart, Θ loses rank."""
-    for i in range(USER_AT):
+    for i in range(link.user_at):
         x[i] = span_m * (1 + rng.random())
 
 
 @inner
-def _streams(link: Link) -> int:
-    return min(link.users, link.relay_in, link.relay_out, link.bs)
-
-
-@inner
-def scatter(link: Link, point: Array, size_m: float, span_m: float, rng: np.random.Generator) -> None:
-    """Give `point` random positions and phases. The loudest user's level becomes that of all loud users."""
-    for at in range(USER_AT, link.power_at, 2):
-        _replace_antenna(link, point, at, size_m, rng)
-    _place_regions(point, span_m, rng)
-    level = -math.inf
+def scatter(link: Link, point: Array, box_m: Array, span_m: float, rng: np.random.Generator) -> None:
+    """Give `point` random positions and phases. All fully served users get the highest of its powers."""
+    for at in range(link.user_at, link.power_at, 2):
+        _replace_antenna(link, point, at, box_m, rng)
+    _place_regions(link, point, span_m, rng)
+    log_power = -math.inf
     for k in range(link.users):
-        level = max(level, point[link.power_at + k])
-    # With more users than streams the optimum has a few loud users; which ones is a discrete choice.
-    loud = 1 + _pick(rng, _streams(link)) if link.users > _streams(link) else link.users
+        log_power = max(log_power, point[link.power_at + k])
+    # With more users than streams the optimum has a few fully served users; which ones is a discrete choice.
+    served = 1 + _pick(rng, link.streams) if link.users > link.streams else link.users
     for k in range(link.users):
-        is_loud = rng.random() * (link.users - k) < loud
-        loud -= int(is_loud)
-        point[link.power_at + k] = level if is_loud else level + QUIET
+        is_served = rng.random() * (link.users - k) < served
+        served -= int(is_served)
+        point[link.power_at + k] = log_power if is_served else log_power + QUIET
     for i in range(link.phase_at, link.phase_at + link.diagonal):
         point[i] = 2 * math.pi * rng.random()
 
@@ -75,23 +69,23 @@ def disturb(
     point: Array,
     size: int,
     movable: Array,
-    size_m: float,
+    box_m: Array,
     span_m: float,
     rng: np.random.Generator,
 ) -> None:
-    """Re-place one or two of the `movable` antennas or the regions, or swap a loud user with another.
+    """Re-place one or two of the `movable` antennas or the regions, or swap a fully served user with another.
 
     `point` is a design vector of length `size`, followed by its multipliers.
     """
-    if link.users > _streams(link) and rng.random() < 0.1:
-        loud, other = 0, _pick(rng, link.users)
+    if link.users > link.streams and rng.random() < 0.1:
+        served, other = 0, _pick(rng, link.users)
         for _ in range(link.users):
             k = _pick(rng, link.users)
-            loud = k if point[size + k] == 0 else loud
+            served = k if point[size + k] == 0 else served
         for at in (link.power_at, size):
-            point[at + loud], point[at + other] = point[at + other], point[at + loud]
-    elif rng.random() < 0.1:
-        _place_regions(point, span_m, rng)
+            point[at + served], point[at + other] = point[at + other], point[at + served]
+    elif link.has_relay and rng.random() < 0.1:
+        _place_regions(link, point, span_m, rng)
     else:
         for _ in range(1 + int(rng.random() < 0.2)):
-            _replace_antenna(link, point, movable[_pick(rng, len(movable))], size_m, rng)
+            _replace_antenna(link, point, movable[_pick(rng, len(movable))], box_m, rng)

@@ -25,7 +25,7 @@ def run_chain(
     best: Array,
     point: Array,
     movable: Array,
-    size_m: float,
+    box_m: Array,
     span_m: float,
     evaluations: int,
     from_start: bool,
@@ -60,9 +60,9 @@ def run_chain(
             for i in range(len(best)):
                 point[i] = 0.0 if fresh and i >= size else best[i]
             if not fresh:
-                disturb(link, point, size, movable, size_m, span_m, rng)
+                disturb(link, point, size, movable, box_m, span_m, rng)
             elif turn > 0 or own > 0 or not from_start:
-                scatter(link, point, size_m, span_m, rng)
+                scatter(link, point, box_m, span_m, rng)
             for i in range(size):
                 x[i] = point[i]
             for i in range(len(multipliers)):

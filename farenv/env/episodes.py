@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from farenv.env.actions import checked_actions
+from farenv.env.downlink import TrueDownlink, value_scale
 from farenv.env.layout import Layout, draw_features, move_limits
 from farenv.env.measuring import Sounder
 from farenv.env.options import EnvOptions
@@ -20,11 +21,14 @@ from farenv.model.channel import build_channel, portions, unit_columns, with_mms
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_count
 from farenv.model.estimates import estimate_draws
+from farenv.model.objectives import Utility
 from farenv.model.packing import pack_designs, unpack_designs
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 from farenv.model.starts import common_layout, starting_designs
 
-_EE, _SCORE, _REWARD, _FEASIBLE, _TOTAL_POWER, _SUM_RATE = range(len(REPORT))
+_EE, _SCORE, _REWARD, _FEASIBLE, _TOTAL_POWER, _SUM_RATE, _VALUE = range(len(REPORT))
+_SCORE_UNITS = {"Mbit/J": "mbit_per_j", "Mbit/s": "mbit_per_s", "dBm": "db"}
 
 
 class Episodes:
@@ -44,6 +48,8 @@ class Episodes:
     def __init__(
         self, scenario: Scenario, options: EnvOptions, count: int, fixed: Array | None = None
     ) -> None:
+        if options.version == 0:
+            scenario.require_papers_case("FluidRelay-v0", "FluidRelay-v1")
         self.scenario, self.options = scenario, options
         self.count = check_count(scenario, count, "the number of environments")
         self.layout = Layout(scenario, options)
@@ -53,7 +59,8 @@ class Episodes:
         self._draws: Draws | None = None
         self._common_x = pack_designs(scenario, common_layout(scenario, 1))
         self._combiner = "mmse" if scenario.has_csi_errors else options.combiner
-        fixed = np.zeros(self.layout.num_variables, bool) if fixed is None else fixed
+        held = design_parts(scenario).mask(options.held)
+        fixed = held if fixed is None else held | fixed
         # `paths` takes the memory of past moves from `guided`, and leaves the gradients behind.
         simulated = (
             Layout(scenario, replace(options, observation="guided"))
@@ -63,13 +70,21 @@ class Episodes:
         self._shown = np.r_[
             *(span for name, span in simulated.observation.items() if name in self.layout.observation)
         ]
-        self._simulations = [
-            Simulation(scenario, replace(options, combiner=self._combiner), simulated, count, fixed, follows)
-            for follows in (False, True)[: 1 + scenario.has_csi_errors]
-        ]
-        self._seen, self._true = self._simulations[0], self._simulations[-1]
+        played = replace(options, combiner=self._combiner)
+        self._seen = Simulation(scenario, played, simulated, count, fixed)
+        self._true: Any = self._seen
+        if scenario.has_csi_errors and scenario.link_kind.is_downlink:
+            self._true = TrueDownlink(scenario, options.rate_penalty, count)
+        elif scenario.has_csi_errors:
+            self._true = Simulation(scenario, played, simulated, count, fixed, follows=True)
+
+        # From the report's columns to physical units.
         users, bps = scenario.num_users, scenario.bandwidth_hz / log(2)
-        self._units = np.array([*[scenario.mbit_per_j_per_nat] * 3, 1, 1, *[bps] * (1 + users), *[1] * users])
+        value_unit, self._value_offset = value_scale(scenario)
+        units = [scenario.mbit_per_j_per_nat, abs(value_unit), abs(value_unit), 1, 1, bps, value_unit]
+        self._units = np.array(units + [bps] * users + [1] * users)
+        self._score_key = f"score_{_SCORE_UNITS[scenario.goal.unit]}"
+        self._power_key = "dual_power_w" if scenario.link_kind.is_downlink else "power_w"
 
     @property
     def draws(self) -> Draws:
@@ -97,7 +112,10 @@ class Episodes:
         estimate = self._take(draws)
         self.steps_left, self._lag[:] = self.options.horizon, 0
         self._seen.load(estimate)
-        if self._seen.holds_floors and (start is None or choose_powers):
+        if self._seen.holds_floors and scenario.goal.utility == Utility.NOTHING:
+            x = x.copy()  # nobody asks for more than the minimum rate needs
+            x[:, self.layout.action["power_w"]] = self.limits[0, self.layout.action["power_w"]]
+        elif self._seen.holds_floors and (start is None or choose_powers):
             x = best_start(scenario, estimate, np.broadcast_to(x, (self.count, x.shape[1])), self._judge)
         observations = self._seen.begin(x, combiners)
         if self._true is not self._seen:
@@ -133,7 +151,7 @@ class Episodes:
         )
 
     def step(self, actions: Any) -> tuple[Array, Array]:
-        """Apply actions [count, size]. Returns observations and rewards in Mbit/J."""
+        """Apply actions [count, size]. Returns observations, and rewards in the score's unit."""
         if self.steps_left == 0:
             raise InputError("no episode is in play: call reset() first")
         checked = checked_actions(actions, (self.count, self.layout.action_size))
@@ -153,8 +171,9 @@ class Episodes:
 
     def adopt(self, rows: Array, other: "Episodes") -> None:
         """Put the episodes of `other`, which have just begun, into these rows."""
-        for own, new in zip(self._simulations, other._simulations, strict=True):
-            own.adopt(rows, new)
+        self._seen.adopt(rows, other._seen)
+        if self._true is not self._seen:
+            self._true.adopt(rows, other._true)
         order = np.arange(self.count)
         order[rows] = self.count + np.arange(len(rows))
         self._take(Draws.join([self.draws, other.draws])[order])
@@ -166,21 +185,26 @@ class Episodes:
         report, users = self._true.report * self._units, self.scenario.num_users
         return {
             "ee_mbit_per_j": report[:, _EE],
-            "score_mbit_per_j": report[:, _SCORE],
+            self._score_key: report[:, _SCORE],
+            "value": report[:, _VALUE] + self._value_offset,
             "feasible": report[:, _FEASIBLE] > 0,
             "rates_bps": report[:, -2 * users : -users],
             "sum_rate_bps": report[:, _SUM_RATE],
-            "power_w": report[:, -users:],
+            self._power_key: report[:, -users:],
             "total_power_w": report[:, _TOTAL_POWER],
         }
 
+    def scores(self) -> Array:
+        """The true score of each design in play, [count]: in the objective's unit, or in dB saved."""
+        return np.asarray(self._true.report[:, _SCORE] * self._units[_SCORE])
+
     def ever_feasible(self) -> Array:
-        """Which episodes have truly met all rate floors at some step, [count]."""
+        """Which episodes have truly met all minimum rates at some step, [count]."""
         return self._true.state["best_feasible"] > 0
 
     def best_scores(self) -> Array:
-        """The best true score of each episode in Mbit/J, feasible ones first, [count]."""
-        return self._true.state["best_score"] * self.scenario.mbit_per_j_per_nat
+        """The best true score of each episode, feasible ones first, [count]."""
+        return self._true.state["best_score"] * self._units[_SCORE]
 
     def variables(self) -> Array:
         """The designs in play as vectors x, [count, n]."""
@@ -194,6 +218,8 @@ class Episodes:
         chosen = chosen.view(complex).reshape(len(draws), scenario.num_users, -1).swapaxes(1, 2)
         if self._combiner == "raw":
             return replace(designs, combiners=chosen.copy())
+        if scenario.link_kind.is_downlink:
+            return with_mmse(scenario, estimate_draws(scenario, draws), designs)
         if not chosen.any():
             return with_mmse(scenario, draws, designs)
         parts = [

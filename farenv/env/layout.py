@@ -16,22 +16,14 @@ from farenv.kernel.stepping.observing import (
     VARIABLE_FEATURES,
 )
 from farenv.model.arrays import Array
-from farenv.model.draws import Draws
-from farenv.model.packing import variable_limits, variable_slices
+from farenv.model.draws import Draws, user_fields
+from farenv.model.parts import STEP_WAVELENGTHS, design_parts
 from farenv.model.paths import Hop, bs_hop, user_hop, wave_vectors
 from farenv.model.scenario import Scenario
 
 POWER_RANGE_DB = (80.0, 200.0)  # by version
 POWER_MOVE_DB = 6.0
-# A move turns a phase by about as much everywhere: paths through the wall turn fastest.
-MOVE_WAVELENGTHS = {
-    "relay_in_origin_m": 1 / 8,
-    "relay_out_origin_m": 1 / 8,
-    "user_antennas_m": 1 / 2,
-    "relay_in_antennas_m": 1 / 4,
-    "relay_out_antennas_m": 1 / 4,
-    "bs_antennas_m": 1 / 2,
-}
+MOVE_WAVELENGTHS = {name: move for name, (move, _) in STEP_WAVELENGTHS.items()}
 _VARIABLE_FEATURES = {
     "guided": VARIABLE_FEATURES,
     "channel": ("position",),
@@ -45,7 +37,7 @@ class Layout:
 
     def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
         users, relay_in, relay_out, bs = scenario.sizes
-        self.action = variable_slices(scenario)
+        self.action = design_parts(scenario).slices()
         self.num_variables = self.action["power_w"].stop
         combiner_size = 0 if options.combiner == "mmse" else 2 * bs * users
         if combiner_size:
@@ -65,8 +57,9 @@ class Layout:
             lengths |= hop_lengths(scenario)
         elif not guided:
             user_paths, bs_paths = scenario.path_counts
-            scattered = 6 * (users * user_paths + bs_paths) or 2 * (relay_in * users + bs * relay_out)
-            lengths["draw"] = 7 * users + 5 + scattered
+            bs_entries, bs_link = (bs * relay_out, 5) if scenario.has_relay else (0, 0)
+            scattered = 6 * (users * user_paths + bs_paths) or 2 * (relay_in * users + bs_entries)
+            lengths["draw"] = 7 * users + bs_link + scattered
         ends = np.cumsum(list(lengths.values())).tolist()
         self.observation = {
             name: slice(end - n, end) for (name, n), end in zip(lengths.items(), ends, strict=True)
@@ -80,11 +73,11 @@ class Layout:
 
 def move_limits(scenario: Scenario, version: int = 0) -> Array:
     """Rows of lowest x, highest x and the largest move of one step, [3, n]."""
-    low, high = variable_limits(scenario, -POWER_RANGE_DB[version] * _NATS_PER_DB)
-    reach = np.full(len(low), POWER_MOVE_DB * _NATS_PER_DB)
-    where = variable_slices(scenario)
-    for name, wavelengths in MOVE_WAVELENGTHS.items():
-        reach[where[name]] = wavelengths * scenario.wavelength_m
+    parts = design_parts(scenario)
+    low, high = parts.box(-POWER_RANGE_DB[version] * _NATS_PER_DB)
+    reach = np.full(parts.size, POWER_MOVE_DB * _NATS_PER_DB)
+    for part in parts:
+        reach[part.at] = part.move_m
     return np.stack([low, high, reach])
 
 
@@ -98,17 +91,21 @@ def _path_features(scenario: Scenario, hop: Hop) -> list[Array]:
 
 def draw_features(scenario: Scenario, draws: Draws) -> Array:
     """The draw as the `channel` observation shows it, scaled to about ±1, [D, length]."""
-    angles = (draws.user_aod_rad, draws.relay_aoa_rad, draws.relay_aod_rad, draws.bs_aoa_rad)
-    scattered = [part for nlos in (draws.user_nlos, draws.bs_nlos) for part in (nlos.real, nlos.imag)]
+    angles = [draws.user_aod_rad, getattr(draws, user_fields(scenario)[0])]
+    shadowing, frozen, hops = [np.log(draws.user_shadowing + 1e-30)], [draws.user_nlos], [user_hop]
+    if scenario.has_relay:
+        angles += [draws.relay_aod_rad, draws.bs_aoa_rad]
+        shadowing.append(np.log(draws.bs_shadowing))
+        frozen.append(draws.bs_nlos)
+        hops.append(bs_hop)
     if scenario.has_paths:
-        scattered = [
-            part for hop in (user_hop, bs_hop) for part in _path_features(scenario, hop(scenario, draws))
-        ]
+        scattered = [part for hop in hops for part in _path_features(scenario, hop(scenario, draws))]
+    else:
+        scattered = [part for matrix in frozen for part in (matrix.real, matrix.imag)]
     spread_m = max(scenario.user_rectangle_m or (scenario.user_radius_m,)) + 1
     parts = [
         (draws.user_xy_m - scenario.user_center_m) / spread_m,
-        np.log(draws.user_shadowing + 1e-30),
-        np.log(draws.bs_shadowing),
+        *shadowing,
         *(wave_vectors(scenario, angle) / scenario.wavenumber_per_m for angle in angles),
         *scattered,
     ]

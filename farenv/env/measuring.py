@@ -1,11 +1,13 @@
 """The `paths` observation: each hop at the antennas' present places, as a receiver could estimate it."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from farenv.kernel.stepping.observing import LIMIT
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
-from farenv.model.packing import variable_slices
+from farenv.model.parts import design_parts
 from farenv.model.paths import Hop, bs_hop, user_hop
 from farenv.model.scenario import Scenario
 
@@ -18,10 +20,15 @@ HOPS = {
 SLOPE_UNIT = 4 * np.pi  # per wavelength: a path through the wall turns about this fast
 
 
+def hops_between(fields: Collection[str]) -> dict[str, tuple[str, str]]:
+    """`HOPS` for a design with these fields; without a relay there is one hop, from the users to the BS."""
+    return HOPS if "relay_in_antennas_m" in fields else {"user_hop": ("user_antennas_m", "bs_antennas_m")}
+
+
 def hop_lengths(scenario: Scenario) -> dict[str, int]:
     """How many numbers each hop adds to the observation: five complex ones for each entry of its matrix."""
-    sizes = scenario.sizes
-    return {name: 10 * sizes[end] * sizes[end + 1] for end, name in enumerate(HOPS)}
+    counts = scenario.antenna_counts
+    return {hop: 10 * counts[first] * counts[last] for hop, (first, last) in hops_between(counts).items()}
 
 
 def _through_paths(hop: Hop, receivers_m: Array, senders_m: Array) -> Array:
@@ -41,7 +48,7 @@ def _through_wall(scenario: Scenario, receivers_m: Array, senders_m: Array) -> A
 
 
 class Sounder:
-    """Measures the three hops of D draws.
+    """Measures the hops of D draws.
 
     A hop's slice is [5, receivers, senders, re/im]: its matrix, and the matrix's derivatives by x and z
     of the receiving and of the sending antenna. A derivative is the sum of each path's term times j and
@@ -50,20 +57,26 @@ class Sounder:
     """
 
     def __init__(self, scenario: Scenario, draws: Draws) -> None:
-        self._scenario, self._where = scenario, variable_slices(scenario)
-        self._user_hop, self._bs_hop = user_hop(scenario, draws), bs_hop(scenario, draws)
+        self._scenario, self._user_hop = scenario, user_hop(scenario, draws)
+        if scenario.has_relay:
+            self._bs_hop = bs_hop(scenario, draws)
 
-    def measure(self, x: Array) -> Array:
-        """The slices of all hops, [D, length], for design vectors x [D, n]."""
-        inner, outer, users, relay_in, relay_out, bs = (
-            x[:, span].reshape(len(x), -1, 2) for name, span in self._where.items() if name != "power_w"
-        )
-        parts = []
-        for hop in (
+    def _hops(self, x: Array) -> list[Array]:
+        points_m = [x[:, part.at].reshape(len(x), -1, 2) for part in design_parts(self._scenario)]
+        if not self._scenario.has_relay:
+            users, bs = points_m
+            return [_through_paths(self._user_hop, bs, users)]
+        inner, outer, users, relay_in, relay_out, bs = points_m
+        return [
             _through_paths(self._user_hop, relay_in, users),
             _through_wall(self._scenario, outer + relay_out, inner + relay_in),
             _through_paths(self._bs_hop, bs, relay_out),
-        ):
+        ]
+
+    def measure(self, x: Array) -> Array:
+        """The slices of all hops, [D, length], for design vectors x [D, n]."""
+        parts = []
+        for hop in self._hops(x):
             hop[:, 1:] *= self._scenario.wavelength_m / SLOPE_UNIT
             numbers = np.ascontiguousarray(hop).reshape(len(x), 5, -1).view(float)
             size = np.sqrt(2 * np.mean(numbers[:, :1] ** 2, axis=2, keepdims=True)) + 1e-150

@@ -1,12 +1,14 @@
 """The options of the environment."""
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from math import isfinite
 from numbers import Real
 from typing import Any
 
 from farenv.errors import InputError, unknown, whole_number
+from farenv.model.parts import held_fields
 
 CHOICES = {
     "control": ("step", "absolute"),
@@ -14,6 +16,16 @@ CHOICES = {
     "observation": ("guided", "channel", "paths"),
 }
 MAX_HORIZON = 100_000
+
+
+def warn_of_other_version(options: Mapping[str, Any], own: int, played: int) -> None:
+    """Warn if the option `version` is not that of the environment's id."""
+    if options.get("version", own) != own:
+        warnings.warn(
+            f"version={options['version']!r} contradicts the id FluidRelay-v{own}, and this environment "
+            f"plays FluidRelay-v{played}; choose the version by the id alone",
+            stacklevel=3,
+        )
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,7 @@ class EnvOptions:
     horizon: int = 32
     rate_penalty: float = 10.0
     version: int = 0
+    held: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -38,6 +51,7 @@ class EnvOptions:
             )
         if self.version == 0 and self.observation == "paths":
             raise InputError("the observation 'paths' needs FluidRelay-v1")
+        object.__setattr__(self, "held", held_fields(self.held))
         penalty = self.rate_penalty
         if not (isinstance(penalty, Real) and isfinite(penalty) and penalty >= 0):
             raise InputError(f"rate_penalty must be a finite number, 0 or more, not {penalty!r}")
@@ -48,7 +62,7 @@ class EnvOptions:
     @classmethod
     def named(cls, values: Mapping[str, Any]) -> "EnvOptions":
         """The options in `values`, with a clear error for a name that is none."""
-        known = [field.name for field in fields(cls)]
+        known = [each.name for each in fields(cls)]
         for name in values.keys() - set(known):
             raise unknown("environment option", name, known)
         implied: dict[str, Any] = {"combiner": "mmse"} if values.get("version") == 1 else {}

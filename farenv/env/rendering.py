@@ -7,24 +7,29 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from farenv.model.arrays import Array
-from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS, Designs
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
-from farenv.model.plotting import GROUPS, plot_region, plot_wall
+from farenv.model.parts import design_parts
+from farenv.model.plotting import GROUPS, groups_of, plot_region, plot_wall
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 
 
 def render_design(scenario: Scenario, draw: Draws, design: Designs) -> Array:
-    """The wall, the four regions with their antennas, and each user's rate: uint8 [560, 960, 3]."""
+    """Any wall, the regions with their antennas, and each user's rate: uint8 [560, 960, 3]."""
     scores = score(scenario, draw, design)
     figure = Figure(figsize=(9.6, 5.6), dpi=100)
-    grid = figure.add_gridspec(2, 4, left=0.07, right=0.98, top=0.87, bottom=0.09, hspace=0.5, wspace=0.4)
+    places = {name: getattr(design, name)[0] for name in design_parts(scenario).names}
+    groups = groups_of(places)
+    grid = figure.add_gridspec(
+        2, len(groups), left=0.07, right=0.98, top=0.87, bottom=0.09, hspace=0.5, wspace=0.4
+    )
     verdict = "feasible" if scores.feasible[0] else "infeasible: " + ", ".join(scores.broken[0])
-    figure.suptitle(f"EE {scores.ee_mbit_per_j[0]:.2f} Mbit/J, {verdict}")
-    places = {name: getattr(design, name)[0] for name in ORIGIN_FIELDS + ANTENNA_FIELDS}
-    plot_wall(figure.add_subplot(grid[0, :2]), places, scenario)
-    _rates(figure.add_subplot(grid[0, 2:]), scenario, scores.rates_bps[0])
-    for column, group in enumerate(GROUPS):
+    figure.suptitle(f"{scores.objective.label} {scores.value[0]:.2f} {scores.objective.unit}, {verdict}")
+    if scenario.has_relay:
+        plot_wall(figure.add_subplot(grid[0, :2]), places, scenario)
+    _rates(figure.add_subplot(grid[0, -2:]), scenario, scores.rates_bps[0])
+    for column, group in enumerate(groups):
         plot_region(figure.add_subplot(grid[1, column]), places, scenario, group)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
@@ -32,11 +37,11 @@ def render_design(scenario: Scenario, draw: Draws, design: Designs) -> Array:
 
 
 def _rates(axes: Axes, scenario: Scenario, rates_bps: Array) -> None:
-    users, floors_mbps = np.arange(1, scenario.num_users + 1), scenario.min_rates_bps / 1e6
+    users, minimum_mbps = np.arange(1, scenario.num_users + 1), scenario.min_rates_bps / 1e6
     bars = axes.bar(users, rates_bps / 1e6, color=GROUPS["user"][1])
     if scenario.num_users <= 12:
         axes.bar_label(bars, fmt="%.1f", fontsize=8)
-    axes.hlines(floors_mbps, users - 0.45, users + 0.45, color="black")
+    axes.hlines(minimum_mbps, users - 0.45, users + 0.45, color="black")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.margins(y=0.15)
-    axes.set(title="Rates (line: the floor)", xlabel="user", ylabel="Mbit/s")
+    axes.set(title="Rates (line: the minimum)", xlabel="user", ylabel="Mbit/s")

@@ -13,8 +13,24 @@ from farenv.kernel.stepping.observing import EPISODE_FEATURES
 from farenv.kernel.stepping.step import advance
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
-from farenv.model.scenario import Scenario
+from farenv.model.objectives import Utility
+from farenv.model.parts import design_parts
+from farenv.model.scenario import REGION_KEYS, Scenario
 from farenv.model.scoring import RATE_TOLERANCE
+
+
+def _idle_entries(scenario: Scenario) -> Array:
+    """The entries of x [n] that no action can improve.
+
+    They are the coordinates that a line or a point lacks, and the powers where power control is optimal.
+    """
+    parts = design_parts(scenario)
+    idle = np.zeros(parts.size, bool)
+    for name, key in REGION_KEYS.items():
+        if getattr(scenario, key) is not None:
+            idle[parts[name].at] = np.equal(parts[name].box_m * parts[name].count, 0)
+    idle[parts.powers] = scenario.goal.utility != Utility.WEIGHTED_SUM
+    return idle
 
 
 class Simulation:
@@ -49,7 +65,7 @@ class Simulation:
         shapes: dict[str, Any] = dict.fromkeys(vectors, size)
         self.state = Blocks(Episode, count, combiners=combiners, best_combiners=combiners, **shapes)
         shapes = dict.fromkeys(("low", "high", "reach", "movable", "before", "gradient"), size)
-        per_user = ("boosted", "deficits", "outputs", "by_back_off", "by_shortfall")
+        per_user = ("boosted", "yields", "deficits", "limit", "outputs", "by_back_off", "by_shortfall")
         self._step = Blocks(
             Step,
             None,
@@ -66,14 +82,13 @@ class Simulation:
             move=dict.fromkeys(("target", "low", "high"), size),
             control={"table": (users, users)} | dict.fromkeys(per_user, users),
             action=layout.action_size,
-            rates=users,
             ranks=users,
             observation=layout.observation[EPISODE_FEATURES[-1]].stop,
             report=self.report.shape[1],
             **shapes,
         )
         self._step["low"], self._step["high"], self._step["reach"] = move_limits(scenario, options.version)
-        self._step["movable"] = ~fixed
+        self._step["movable"] = ~fixed & ~_idle_entries(scenario)
         self._memory = self._links.memory, self._work.memory, self._step.memory, self.state.memory
 
     def load(self, draws: Draws) -> None:

@@ -6,6 +6,7 @@ import gymnasium
 
 from farenv.env.actions import checked_actions
 from farenv.env.host import METADATA, Host
+from farenv.env.options import warn_of_other_version
 from farenv.env.resetting import reset_episodes
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
@@ -75,6 +76,7 @@ class FluidRelayEnv(SingleEnv):
     - `observation`: "guided" (design, rates, the score's gradient and a short memory) or
       "channel" (design, rates, the draw). `layout.observation` names the slices.
     - `horizon`: 32. `rate_penalty`: 10 nat/s/Hz for a user with no rate at all.
+    - `held`: groups such as "bs" or "users", or design fields, that stay where they start.
 
     ## Estimated channels
     With `csi_gain_error` or `csi_angle_error_rad` the observation, and the choice of the best
@@ -83,17 +85,18 @@ class FluidRelayEnv(SingleEnv):
 
     ## Info
     `ee_mbit_per_j`, `score_mbit_per_j`, `feasible`, `rates_bps` [K], `sum_rate_bps`,
-    `power_w` [K] and `total_power_w`.
+    `power_w` [K], `total_power_w`, and the objective's `value`.
     """
 
     def __init__(
         self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
     ) -> None:
         super().__init__(scenario, render_mode, options)
+        warn_of_other_version(options, 0, self.options.version)
 
 
 class FluidRelayV1Env(SingleEnv):
-    """`FluidRelay-v1`: as `FluidRelayEnv`, but the rate floors hold by construction, at any scale of power.
+    """`FluidRelay-v1`: as `FluidRelayEnv`, but the minimum rates hold by construction, at any scale of power.
 
     ## Episode
     It begins at the common grids, with the best of a scan over one power common to all users. If the
@@ -101,25 +104,34 @@ class FluidRelayV1Env(SingleEnv):
 
     ## Action
     As in `FluidRelay-v0` with MMSE combiners, but it moves the power that each user asks for, within
-    200 dB below the limit. A user that would miss its floor is boosted to the least power that meets it.
+    200 dB below the limit. A user that would miss its minimum rate is boosted to the least power
+    that meets it.
     If that is beyond its limit, all that was asked for is lowered by the least common factor that
-    suffices. So a design is infeasible only if no powers meet the floors at its positions.
+    suffices. So a design is infeasible only if no powers meet the minimum rates at its positions.
 
     ## Reward
     The change in score, in Mbit/J, where P is the total power:
     score = EE - rate_penalty · B / (P ln 2) · Σ_k max(0, 1 - R_k / Rmin_k).
 
+    ## Other links and objectives
+    The action has the parts that the scenario's link has. On a downlink its powers are those of the dual
+    uplink. The score has the objective in the place of the EE, and P is 1 W for the rates. Under `power`
+    it is the dB saved below the power limit. Under `min-rate` and `power` the power control is optimal,
+    so the action's powers have no effect.
+
     ## Options (default first)
     - `control`: "step" or "absolute". `horizon`: 32. `rate_penalty`: 10.
-    - `observation`: "guided" has the score's gradient with the floors held, in units that do not
+    - `observation`: "guided" has the score's gradient with the minimum rates met, in units that do not
       depend on the scale of power or noise. "paths" has no gradient of the score, but each hop's
       matrix and how its entries turn as the antennas move. "channel" has the draw.
 
     The power control and the scan use the model, or with estimation errors the estimate, whatever the
-    observation. Info is as in `FluidRelay-v0`.
+    observation. Info is as in `FluidRelay-v0`. The key of the score ends in its unit, and a downlink
+    has `dual_power_w` for `power_w`.
     """
 
     def __init__(
         self, scenario: ScenarioLike = "default", render_mode: str | None = None, **options: Any
     ) -> None:
         super().__init__(scenario, render_mode, options | {"version": 1})
+        warn_of_other_version(options, 1, 1)

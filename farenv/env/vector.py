@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from farenv.env.actions import checked_actions
 from farenv.env.host import METADATA, Host
+from farenv.env.options import warn_of_other_version
 from farenv.env.resetting import reset_episodes
 from farenv.errors import InputError
 from farenv.model.arrays import Array
@@ -131,3 +132,17 @@ class FluidRelayVectorEnv(BatchedEnv):
         **options: Any,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode, options)
+
+
+def make_v0(num_envs: int = 1, **options: Any) -> FluidRelayVectorEnv:
+    """What `gymnasium.make_vec("FluidRelay-v0")` calls."""
+    env = FluidRelayVectorEnv(num_envs, **options)
+    warn_of_other_version(options, 0, env.options.version)
+    return env
+
+
+def make_v1(num_envs: int = 1, **options: Any) -> FluidRelayVectorEnv:
+    """What `gymnasium.make_vec("FluidRelay-v1")` calls."""
+    env = FluidRelayVectorEnv(num_envs, **{"version": 1} | options)
+    warn_of_other_version(options, 1, env.options.version)
+    return env

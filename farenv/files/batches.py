@@ -25,7 +25,7 @@ from farenv.model.draws import (
     check_count,
     draw_shapes,
 )
-from farenv.model.loading import ScenarioLike, load_scenario, scenario_version
+from farenv.model.loading import NEWEST_VERSION, ScenarioLike, load_scenario, scenario_version
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 from farenv.model.traced_keys import warn_of_contradictions
@@ -55,7 +55,7 @@ def save_draws(path: PathLike, scenario: ScenarioLike, draws: Draws, *, overwrit
         "scenario": scenario.to_dict(),
         "draws": entries_of({name: getattr(draws, name) for name in names}),
     }
-    write_entries(path, "draws", body, 2 if VELOCITY_FIELD in names else scenario_version(scenario))
+    write_entries(path, "draws", body, max(scenario_version(scenario), 2 if VELOCITY_FIELD in names else 1))
 
 
 def load_draws(path: PathLike) -> tuple[Scenario, Draws]:
@@ -67,7 +67,7 @@ def load_draws(path: PathLike) -> tuple[Scenario, Draws]:
     Returns:
         The stored scenario and the draws.
     """
-    with reading(path, "draws", newest=2) as document:
+    with reading(path, "draws", newest=NEWEST_VERSION) as document:
         entries, values = entry_list(document, "draws"), required(document, "scenario")
         with naming("scenario"):
             if not isinstance(values, Mapping):
@@ -125,7 +125,8 @@ def save_designs(
     check_target(path, overwrite)
     scores = score(scenario, draws, designs)
     arrays = {name: getattr(designs, name) for name in design_shapes(scenario, designs.relay)}
-    write_results(path, "designs", draws, designs, arrays, scores, method)
+    version = 3 if scenario_version(scenario) == 3 else 1  # version 2 changed nothing in designs
+    write_results(path, "designs", draws, designs, arrays | {"value": scores.value}, scores, method, version)
 
 
 def load_designs(path: PathLike, scenario: ScenarioLike, draws: Draws) -> Designs:
@@ -144,4 +145,4 @@ def load_designs(path: PathLike, scenario: ScenarioLike, draws: Draws) -> Design
     def build(entries: list[Mapping[str, Any]], relay: str, notes: dict[str, Any]) -> Designs:
         return Designs(**stack_entries(entries, design_shapes(scenario, relay)), **notes, relay=relay)
 
-    return read_results(path, "designs", scenario, draws, build, score)
+    return read_results(path, "designs", scenario, draws, build, score, NEWEST_VERSION)

@@ -33,6 +33,7 @@ def write_results(
     arrays: Mapping[str, Array],
     scores: Any,
     method: str,
+    version: int = 1,
 ) -> None:
     """Write designs or tracks: an entry for each draw with its `arrays`, EE and the solver's notes."""
     columns = dict(arrays) | {"ee_mbit_per_j": scores.ee_mbit_per_j, "feasible": scores.feasible}
@@ -40,7 +41,7 @@ def write_results(
     body = {"method": method, "draws_sha256": draws.fingerprint()}
     if results.relay != FAR:
         body["relay"] = results.relay
-    write_entries(path, kind, body | {kind: entries_of(columns)})
+    write_entries(path, kind, body | {kind: entries_of(columns)}, version)
 
 
 def read_results(
@@ -50,9 +51,10 @@ def read_results(
     draws: Draws,
     build: Callable[[list[Mapping[str, Any]], str, dict[str, Any]], Results],
     scorer: Callable[[Scenario, Draws, Results], Any],
+    newest: int = 1,
 ) -> Results:
     """What `build` makes of a file's entries, relay and notes, refused unless it belongs to `draws`."""
-    with reading(path, kind) as document:
+    with reading(path, kind, newest) as document:
         entries = entry_list(document, kind)
         relay = str(document.get("relay", FAR)).strip().lower()
         describe_relay(scenario, relay)

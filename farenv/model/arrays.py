@@ -1,7 +1,7 @@
 """Array types, and the base of the containers whose arrays share a leading batch axis."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, Self
 
@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from farenv.errors import EntryError, InputError
 
 Array = NDArray[Any]
+ABSENT: Any = None  # the value of a field that a link does not have
 Shapes = Mapping[str, tuple[int, ...]]
 COMPLEX_FIELDS = frozenset(
-    {"user_nlos", "bs_nlos", "user_path_gains", "bs_path_gains", "combiners", "relay_gains"}
+    {"user_nlos", "bs_nlos", "user_path_gains", "bs_path_gains", "combiners", "precoders", "relay_gains"}
 )
 
 
@@ -22,11 +23,16 @@ class Batch:
     """Arrays and tuples with one entry per draw. Any index, an int too, gives a batch."""
 
     def _per_draw(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {name: getattr(self, name) for name in self.__dataclass_fields__}
         return {name: v for name, v in values.items() if isinstance(v, np.ndarray | tuple)}
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(self._leading())
+
+    def _leading(self) -> Any:
+        """The first field that is present."""
+        values = (getattr(self, name) for name in self.__dataclass_fields__)
+        return next((value for value in values if value is not None), ())
 
     def __getitem__(self, index: int | slice | Sequence[int] | Array) -> Self:
         rows = [index] if isinstance(index, int | np.integer) else index
@@ -44,6 +50,8 @@ class Batch:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """The parts, one after another, as one batch."""
+        if len(parts) == 1:
+            return parts[0]
         joined: dict[str, Any] = {}
         for name, first in parts[0]._per_draw().items():
             values = [getattr(part, name) for part in parts]
@@ -52,8 +60,8 @@ class Batch:
 
     def _summary(self, **sizes: tuple[str, int]) -> str:
         """A line for `repr`, with each size that its (field, axis) can tell."""
-        parts = []
-        for symbol, (name, axis) in ({"D": (fields(self)[0].name, 0)} | sizes).items():
+        parts = [f"D={size}" for size in getattr(self._leading(), "shape", ())[:1]]
+        for symbol, (name, axis) in sizes.items():
             shape = getattr(getattr(self, name), "shape", ())
             parts += [f"{symbol}={size}" for size in shape[axis : axis + 1]]
         return f"<{type(self).__name__} {' '.join(parts)}>"
@@ -70,7 +78,8 @@ class Batch:
                 )
             if np.iscomplexobj(value) and name not in COMPLEX_FIELDS:
                 raise InputError(f"{name} must be real")
-            refuse_rows(~np.isfinite(value), f"{name} holds NaN or infinity")
+            if not np.isfinite(value).all():
+                refuse_rows(~np.isfinite(value), f"{name} holds NaN or infinity")
 
 
 def refuse_rows(bad: Array, cause: str) -> None:

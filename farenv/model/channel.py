@@ -1,4 +1,4 @@
-"""The channel that a design gives a draw, and the best linear receiver for it."""
+"""The channel that a design gives a draw, and the best linear beamformers for it."""
 
 from dataclasses import dataclass, replace
 
@@ -20,6 +20,9 @@ class Channel:
     """The matrices and gains of D draws at the positions of D designs.
 
         y = √β0 H0 Θ (Σ_k √(p_k β_k) h_k s_k + n_u) + n_r
+
+    Without a relay, Θ and H0 are identities of size N, β0 is 1 and n_u is 0. A downlink has the same
+    h_k and β_k as its uplink, and `bs_noise_w` is then the noise at each user.
 
     Attributes:
         user: The columns h_k, complex [D, Mu, K].
@@ -92,6 +95,26 @@ def _wall(scenario: Scenario, designs: Designs) -> Array:
     return wall
 
 
+def direct_path_gains(scenario: Scenario, draws: Draws) -> Array:
+    """β_k = G μ_k 10^(-wall_loss_db/10) / ‖user_k‖^l of a link without a relay, [D, K]."""
+    squared_m2 = np.sum(draws.user_xy_m**2, axis=-1)
+    at_one_metre = scenario.reference_gain * scenario.wall_gain * draws.user_shadowing
+    return np.asarray(at_one_metre * squared_m2 ** (-scenario.path_loss_exponent / 2))
+
+
+def _direct_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Channel:
+    identity = np.tile(np.eye(scenario.num_bs_antennas, dtype=complex), (len(draws), 1, 1))
+    return Channel(
+        user=user_hop(scenario, draws).matrix(designs.bs_antennas_m, designs.user_antennas_m),
+        wall=identity,
+        bs=identity,
+        user_gain=direct_path_gains(scenario, draws),
+        bs_gain=np.ones(len(draws)),
+        relay_noise_w=0.0,
+        bs_noise_w=scenario.receiver_noise_w,
+    )
+
+
 @accepts_scenario_names
 def build_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Channel:
     """The channel that each design gives its draw, by the equations of the manual's model page.
@@ -104,6 +127,8 @@ def build_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Channel
     Returns:
         h_k, Θ, H0 and the large-scale gains.
     """
+    if not scenario.has_relay:
+        return _direct_channel(scenario, draws, designs)
     return Channel(
         user=user_hop(scenario, draws).matrix(designs.relay_in_antennas_m, designs.user_antennas_m),
         wall=_wall(scenario, designs),
@@ -154,6 +179,53 @@ def mmse_combiners(channel: Channel, power_w: Array) -> Array:
     return unit_columns(vectors @ (adjoint(vectors) @ users / values[..., None]))
 
 
+def combined_gains(channel: Channel, combiners: Array) -> tuple[Array, Array]:
+    """Gain per watt from user i to output k, [D, K, K], and each output's noise, [D, K].
+
+    On the downlink the transpose is the gain from precoder i to user k.
+    """
+    users, relay_noise = channel.at_bs()
+    listening = adjoint(unit_columns(combiners))
+    return np.abs(listening @ users) ** 2, 1 + np.sum(np.abs(listening @ relay_noise) ** 2, axis=-1)
+
+
+def sinrs(gains: Array, noise: Array, power_w: Array) -> Array:
+    """γ_k = G_kk p_k / (noise_k + Σ_{i≠k} G_ki p_i), [D, K], for gains G [D, K, K]."""
+    received = gains * power_w[:, None, :]
+    own = np.eye(power_w.shape[-1], dtype=bool)
+    return np.asarray(received[:, own] / (noise + np.where(own, 0, received).sum(axis=-1)))
+
+
+def reverse_powers(gains: Array, power_w: Array) -> Array:
+    """The powers [D, K] that give the same SINRs, with the same sum, when the link is reversed.
+
+    `gains` G [D, K, K] are over the noise, and the reversed link has G^T. With I_k the interference
+    plus noise of user k, the ratios z_k = reversed power / power solve
+
+        I_k z_k - Σ_{i≠k} G_ik p_i z_i = 1.
+    """
+    own = np.eye(power_w.shape[-1], dtype=bool)
+    cross = np.where(own, 0, gains)
+    interference_plus_noise = 1 + (cross * power_w[:, None, :]).sum(axis=-1)
+    system = own * interference_plus_noise[..., None] - cross.swapaxes(1, 2) * power_w[:, None, :]
+    reversed_w = power_w * np.maximum(np.linalg.solve(system, np.ones((*power_w.shape, 1)))[..., 0], 0)
+    # At very high SNR, rounding could lift the sum above the limit.
+    total_w = np.maximum(reversed_w.sum(axis=-1, keepdims=True), 1e-300)
+    return np.asarray(reversed_w * (power_w.sum(axis=-1, keepdims=True) / total_w))
+
+
+def _with_mmse(scenario: Scenario, draws: Draws, designs: Designs) -> Designs:
+    channel = build_channel(scenario, draws, designs)
+    if not scenario.link_kind.is_downlink:
+        return replace(designs, combiners=mmse_combiners(channel, designs.power_w))
+    # Zero precoders have no gains, and so leave the powers as they are.
+    downlink_gains = combined_gains(channel, designs.precoders)[0].swapaxes(1, 2)
+    dual_w = reverse_powers(downlink_gains, np.maximum(designs.power_w, 0))
+    precoders = mmse_combiners(channel, dual_w)
+    power_w = reverse_powers(combined_gains(channel, precoders)[0], dual_w)
+    return replace(designs, precoders=precoders, power_w=power_w)
+
+
 def portions(scenario: Scenario, count: int) -> list[slice]:
     """Slices of `count` draws; working in them keeps intermediate arrays small for any count."""
     size = max(1, _ENTRIES_AT_ONCE // max(scenario.sizes) ** 2)
@@ -166,17 +238,18 @@ def with_mmse(scenario: Scenario, draws: Draws, designs: Designs) -> Designs:
 
         ω_k ∝ (σr² I + β0 σu² H H^H + Σ_i p_i β0 β_i H h_i h_i^H H^H)^-1 H h_k
 
+    On the downlink the precoders are the MMSE combiners of the dual uplink. The same total power is
+    shared out anew, so that no user's SINR falls. With zero precoders, `power_w` is taken as the dual's.
+
     Args:
         scenario: The system.
-        draws: The D channels that the combiners are fitted to.
+        draws: The D channels that the beamformers are fitted to.
         designs: D designs. Their own combiners play no part.
 
     Returns:
-        A copy whose `combiners`, complex [D, N, K], have columns of length 1.
+        A copy whose `combiners` or `precoders`, complex [D, N, K], have columns of length 1.
     """
     designs.check(scenario, len(draws))
-    parts = [
-        mmse_combiners(build_channel(scenario, draws[rows], designs[rows]), designs.power_w[rows])
-        for rows in portions(scenario, len(draws))
-    ]
-    return replace(designs, combiners=np.concatenate(parts))
+    return Designs.join(
+        [_with_mmse(scenario, draws[rows], designs[rows]) for rows in portions(scenario, len(draws))]
+    )

@@ -1,30 +1,29 @@
-"""The decision: where everything stands, how loud users are, and how the BS listens."""
+"""The decision: where everything stands, what the powers are, and which beamformers the BS uses."""
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from farenv.errors import InputError, whole_number
-from farenv.model.arrays import Array, Batch, Shapes
+from farenv.model.arrays import ABSENT, Array, Batch, Shapes
 from farenv.model.loading import ScenarioLike, load_scenario
+from farenv.model.parts import ANTENNA_FIELDS, design_parts
+from farenv.model.parts import ORIGIN_FIELDS as ORIGIN_FIELDS
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ORIGIN_FIELDS = ("relay_in_origin_m", "relay_out_origin_m")
-ANTENNA_FIELDS = ("user_antennas_m", "relay_in_antennas_m", "relay_out_antennas_m", "bs_antennas_m")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Designs(Batch):
     """One design for each of D draws: everything that is decided. `designs[i]` is a batch of one.
 
-    Antennas are (x, z) offsets within their region, in [0, C]². No score depends on the last three
-    fields, which are a solver's notes.
+    Antennas are (x, z) offsets within their region, from its corner. The relay's fields are None on a
+    link without one. No score depends on the last three fields, which are a solver's notes.
 
     Attributes:
         relay_in_origin_m: o_u, the (x, z) of FAR-U's region on the wall, [D, 2].
@@ -33,8 +32,9 @@ class Designs(Batch):
         relay_in_antennas_m: U, [D, Mu, 2].
         relay_out_antennas_m: B, [D, Mb, 2].
         bs_antennas_m: R, [D, N, 2].
-        power_w: p, the users' transmit powers, [D, K].
+        power_w: p, the transmit power of each user, or on the downlink for each user, [D, K].
         combiners: Ω, a column for each user, complex [D, N, K]. `with_mmse` sets the best.
+        precoders: W, which takes the place of `combiners` on the downlink, complex [D, N, K].
         relay: "far", or the baseline that sits in the wall.
         relay_gains: The diagonal of a baseline's Θ, complex [D, min(Mu, Mb)].
         seconds: The time that each design took, [D].
@@ -42,14 +42,15 @@ class Designs(Batch):
         status: For each design, how the solver ended.
     """
 
-    relay_in_origin_m: Array
-    relay_out_origin_m: Array
-    user_antennas_m: Array
-    relay_in_antennas_m: Array
-    relay_out_antennas_m: Array
-    bs_antennas_m: Array
-    power_w: Array
-    combiners: Array
+    relay_in_origin_m: Array = ABSENT
+    relay_out_origin_m: Array = ABSENT
+    user_antennas_m: Array = ABSENT
+    relay_in_antennas_m: Array = ABSENT
+    relay_out_antennas_m: Array = ABSENT
+    bs_antennas_m: Array = ABSENT
+    power_w: Array = ABSENT
+    combiners: Array = ABSENT
+    precoders: Array = field(default=ABSENT, kw_only=True)
     relay: str = field(default=FAR, kw_only=True)
     relay_gains: Array | None = field(default=None, kw_only=True)
     seconds: Array | None = field(default=None, kw_only=True)
@@ -62,7 +63,7 @@ class Designs(Batch):
         return summary if self.relay == FAR else f"{summary[:-1]} relay={self.relay}>"
 
     def plot(self, scenario: ScenarioLike | None = None, index: int = 0) -> "Figure":
-        """A picture of one design: the wall, the users' powers, and the antennas in their regions.
+        """A picture of one design: any wall, the powers, and the antennas in their regions.
 
         Args:
             scenario: Adds the outlines of the wall and the regions, and the least spacing.
@@ -74,7 +75,7 @@ class Designs(Batch):
         from farenv.model.plotting import plot_design
 
         row = whole_number("index", index, -len(self), len(self) - 1)
-        design = {name: getattr(self, name)[row] for name in (*ORIGIN_FIELDS, *ANTENNA_FIELDS, "power_w")}
+        design = {name: values[row] for name, values in self._per_draw().items()}
         return plot_design(design, None if scenario is None else load_scenario(scenario))
 
     def timed(self, began: float) -> "Designs":
@@ -96,15 +97,25 @@ class Designs(Batch):
         describe_relay(scenario, self.relay)
         if len(self) != count:
             raise InputError(f"there are {len(self)} design(s) for {count} draw(s)")
-        self._check_arrays(design_shapes(scenario, self.relay), count)
+        shapes = design_shapes(scenario, self.relay)
+        for name in (*ORIGIN_FIELDS, *ANTENNA_FIELDS, "combiners", "precoders"):
+            if name not in shapes and getattr(self, name) is not None:
+                raise InputError(f"these designs have {name}, which link = {scenario.link!r} does not take")
+        self._check_arrays(shapes, count)
 
 
 def design_shapes(scenario: Scenario, relay: str = FAR) -> Shapes:
     """The shape of each field of one design."""
-    users, relay_in, relay_out, bs = scenario.sizes
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(ORIGIN_FIELDS, (2,))
-    shapes |= {name: (size, 2) for name, size in zip(ANTENNA_FIELDS, scenario.sizes, strict=True)}
-    shapes |= {"power_w": (users,), "combiners": (bs, users)}
+    shapes = {part.name: part.shape for part in design_parts(scenario)}
+    shapes["power_w"] = (scenario.num_users,)
+    shapes[scenario.link_kind.beamformer_field] = (scenario.num_bs_antennas, scenario.num_users)
     if relay != FAR:
-        shapes["relay_gains"] = (min(relay_in, relay_out),)
+        shapes["relay_gains"] = (min(scenario.num_relay_in_antennas, scenario.num_relay_out_antennas),)
     return shapes
+
+
+def designs_with(scenario: Scenario, positions_m: dict[str, Array], power_w: Array) -> Designs:
+    """Designs with these positions, by field, and powers [D, K]. Their beamformers are zero."""
+    beamformers = np.zeros((len(power_w), scenario.num_bs_antennas, scenario.num_users), complex)
+    fields: dict[str, Any] = positions_m | {scenario.link_kind.beamformer_field: beamformers}
+    return Designs(power_w=power_w, **fields)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from farenv.errors import InputError, unknown, whole_number
-from farenv.model.arrays import COMPLEX_FIELDS, Array, Batch, Shapes, refuse_rows
+from farenv.model.arrays import ABSENT, COMPLEX_FIELDS, Array, Batch, Shapes, refuse_rows
 from farenv.model.loading import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.sampling import sample_fields
 from farenv.model.scenario import Scenario
@@ -18,6 +18,7 @@ MAX_CHANNEL_ENTRIES = 100_000_000
 MAX_SEED = 2**32 - 1
 # Of each hop: the gains, the departures and the arrivals.
 USER_PATH_FIELDS = ("user_path_gains", "user_path_aod_rad", "relay_path_aoa_rad")
+DIRECT_PATH_FIELDS = ("user_path_gains", "user_path_aod_rad", "user_path_aoa_rad")
 BS_PATH_FIELDS = ("bs_path_gains", "relay_path_aod_rad", "bs_path_aoa_rad")
 FROZEN_FIELDS = ("user_nlos", "bs_nlos")
 VELOCITY_FIELD = "user_velocity_m_per_s"
@@ -28,7 +29,8 @@ class Draws(Batch):
     """D draws of the channel: everything that is random. `draws[i]` is a batch of one.
 
     An angle (θ, φ) stands for the direction (sinθ cosφ, cosθ, sinθ sinφ) in (x, y, z). The fields
-    of paths and velocities are None where a draw has none.
+    of paths and velocities are None where a draw has none. A link without a relay has only the
+    `user_*` fields, and its BS takes the place of FAR-U.
 
     Attributes:
         user_xy_m: Where the users stand on the ground, [D, K, 2].
@@ -47,17 +49,19 @@ class Draws(Batch):
         relay_path_aod_rad: The BS's paths as they leave FAR-B, [D, Lb, 2].
         bs_path_aoa_rad: The same as they reach the BS, [D, Lb, 2].
         user_velocity_m_per_s: (x, y) on the ground, [D, K, 2].
+        user_aoa_rad: Without a relay, the users' lines of sight as they reach the BS, [D, K, 2].
+        user_path_aoa_rad: Without a relay, the users' paths as they reach the BS, [D, K, Lu, 2].
     """
 
     user_xy_m: Array
     user_shadowing: Array
-    bs_shadowing: Array
-    user_aod_rad: Array
-    relay_aoa_rad: Array
-    relay_aod_rad: Array
-    bs_aoa_rad: Array
-    user_nlos: Array
-    bs_nlos: Array
+    bs_shadowing: Array = ABSENT
+    user_aod_rad: Array = ABSENT
+    relay_aoa_rad: Array = ABSENT
+    relay_aod_rad: Array = ABSENT
+    bs_aoa_rad: Array = ABSENT
+    user_nlos: Array = ABSENT
+    bs_nlos: Array = ABSENT
     user_path_gains: Array | None = field(default=None, kw_only=True)
     user_path_aod_rad: Array | None = field(default=None, kw_only=True)
     relay_path_aoa_rad: Array | None = field(default=None, kw_only=True)
@@ -65,6 +69,8 @@ class Draws(Batch):
     relay_path_aod_rad: Array | None = field(default=None, kw_only=True)
     bs_path_aoa_rad: Array | None = field(default=None, kw_only=True)
     user_velocity_m_per_s: Array | None = field(default=None, kw_only=True)
+    user_aoa_rad: Array | None = field(default=None, kw_only=True)
+    user_path_aoa_rad: Array | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # An absent field reads as the class's None, and `vars(draws)` holds arrays alone.
@@ -72,6 +78,8 @@ class Draws(Batch):
             del vars(self)[name]
 
     def __repr__(self) -> str:
+        if self.user_aoa_rad is not None:
+            return self._summary(K=("user_nlos", 2), N=("user_nlos", 1), Lu=("user_path_gains", 2))
         return self._summary(
             K=("user_nlos", 2),
             Mu=("user_nlos", 1),
@@ -90,11 +98,23 @@ class Draws(Batch):
         scenario = load_scenario(scenario)
         if len(self) == 0:
             raise InputError("there are no draws")
+        if scenario.has_relay and self.user_aoa_rad is not None:
+            raise InputError(
+                'these draws have no relay, so their scenario needs link = "uplink" or "downlink"'
+            )
+        if not scenario.has_relay and self.relay_aoa_rad is not None:
+            raise InputError(
+                f'these draws are of link = "relay"; for link = "{scenario.link}", sample them in that '
+                "scenario, where the same seed gives the same users"
+            )
         if not scenario.has_paths and vars(self).keys() & (USER_PATH_FIELDS + BS_PATH_FIELDS):
             raise InputError('these draws hold paths, so their scenario needs channel = "multipath"')
         self._check_array_sizes(scenario)
         self._check_arrays(draw_shapes(scenario, vars(self)), len(self))
         refuse_rows(self.user_shadowing < 0, "user_shadowing is negative")
+        if not scenario.has_relay:
+            refuse_rows(~self.user_xy_m.any(axis=-1), "user_xy_m puts a user at (0, 0), where the BS stands")
+            return
         refuse_rows(self.bs_shadowing <= 0, "bs_shadowing must be positive")
         refuse_rows(
             self.user_xy_m[..., 1] <= scenario.wall_far_side_m,
@@ -151,27 +171,33 @@ def check_count(scenario: Scenario, count: int, name: str = "the number of draws
     return count
 
 
+def user_fields(scenario: Scenario) -> tuple[str, tuple[str, str, str]]:
+    """The field of the arrivals of the users' lines of sight, and the fields of the users' paths."""
+    return ("relay_aoa_rad", USER_PATH_FIELDS) if scenario.has_relay else ("user_aoa_rad", DIRECT_PATH_FIELDS)
+
+
 def draw_shapes(scenario: Scenario, present: Collection[str] | None = None) -> Shapes:
     """The shape of each field of one draw: of a sampled one, or of one with the fields `present`."""
     users, relay_in, relay_out, bs = scenario.sizes
+    arrival, user_paths = user_fields(scenario)
     shapes: dict[str, tuple[int, ...]] = {
         "user_xy_m": (users, 2),
         "user_shadowing": (users,),
         "bs_shadowing": (),
         "user_aod_rad": (users, 2),
-        "relay_aoa_rad": (users, 2),
+        arrival: (users, 2),
         "relay_aod_rad": (2,),
         "bs_aoa_rad": (2,),
         "user_nlos": (relay_in, users),
         "bs_nlos": (bs, relay_out),
     }
-    hops = {USER_PATH_FIELDS: (users, scenario.num_user_paths), BS_PATH_FIELDS: (scenario.num_bs_paths,)}
+    hops = {user_paths: (users, scenario.num_user_paths), BS_PATH_FIELDS: (scenario.num_bs_paths,)}
     for names, paths in hops.items():
         if scenario.has_paths and (present is None or any(name in present for name in names)):
             shapes |= zip(names, (paths, (*paths, 2), (*paths, 2)), strict=True)
     if scenario.has_motion or VELOCITY_FIELD in (present or ()):
         shapes[VELOCITY_FIELD] = (users, 2)
-    return shapes
+    return {name: shape for name, shape in shapes.items() if scenario.has_relay or name.startswith("user_")}
 
 
 @accepts_scenario_names

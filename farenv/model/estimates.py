@@ -10,14 +10,16 @@ import numpy as np
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
-from farenv.model.draws import BS_PATH_FIELDS, FROZEN_FIELDS, USER_PATH_FIELDS, Draws
+from farenv.model.draws import BS_PATH_FIELDS, FROZEN_FIELDS, Draws, user_fields
 from farenv.model.loading import ScenarioLike, accepts_scenario_names, load_scenario
 from farenv.model.randomness import complex_gaussian, keyed_bits, keyed_uniform, keys_of
 from farenv.model.scenario import Scenario
 
 Solver = TypeVar("Solver", bound=Callable[..., Any])
-_LOS_FIELDS = ("user_aod_rad", "relay_aoa_rad", "relay_aod_rad", "bs_aoa_rad")
-_ESTIMATED_FIELDS = _LOS_FIELDS + FROZEN_FIELDS + USER_PATH_FIELDS + BS_PATH_FIELDS
+
+
+def _line_of_sight_fields(scenario: Scenario) -> tuple[str, ...]:
+    return "user_aod_rad", user_fields(scenario)[0], "relay_aod_rad", "bs_aoa_rad"
 
 
 @accepts_scenario_names
@@ -37,9 +39,15 @@ def estimate_draws(scenario: Scenario, draws: Draws) -> Draws:
     """
     if not scenario.has_csi_errors:
         return draws
-    field_keys = keyed_bits(_draw_keys(draws), (len(_ESTIMATED_FIELDS),)).T
+    return perturbed_draws(scenario, draws, _draw_keys(scenario, draws))
+
+
+def perturbed_draws(scenario: Scenario, draws: Draws, draw_keys: Array) -> Draws:
+    """The draws with the errors of `estimate_draws` that these random keys, uint64 [D], stand for."""
+    names = _line_of_sight_fields(scenario) + FROZEN_FIELDS + user_fields(scenario)[1] + BS_PATH_FIELDS
+    field_keys = keyed_bits(draw_keys, (len(names),)).T
     estimates = {}
-    for name, keys in zip(_ESTIMATED_FIELDS, field_keys, strict=True):
+    for name, keys in zip(names, field_keys, strict=True):
         true = getattr(draws, name)
         if true is None:
             continue
@@ -51,9 +59,10 @@ def estimate_draws(scenario: Scenario, draws: Draws) -> Draws:
     return replace(draws, **estimates)
 
 
-def _draw_keys(draws: Draws) -> Array:
+def _draw_keys(scenario: Scenario, draws: Draws) -> Array:
     """A key for each draw, [D], from values that the other points of a sweep share."""
-    values = [getattr(draws, name).reshape(len(draws), -1)[:, :2] for name in _LOS_FIELDS]
+    angles_rad = [getattr(draws, name) for name in _line_of_sight_fields(scenario)]
+    values = [each.reshape(len(draws), -1)[:, :2] for each in angles_rad if each is not None]
     for gains in (draws.user_nlos, draws.user_path_gains):
         if gains is not None:
             values.append(np.angle(gains[:, 0, :1] + 0.0))
@@ -82,12 +91,18 @@ def without_csi_errors(scenario: Scenario) -> Scenario:
     return scenario.replace(csi_gain_error=0, csi_angle_error_rad=0) if scenario.has_csi_errors else scenario
 
 
+def on_true_channel(scenario: Scenario, draws: Draws, designs: Designs) -> Designs:
+    """Designs that were made for an estimate, as they meet the true channel `draws`."""
+    return designs if scenario.link_kind.is_downlink else with_mmse(scenario, draws, designs)
+
+
 def on_estimates(solver: Solver) -> Solver:
     """Make a solver `(scenario, draws, ...) -> Designs` work from the estimate alone.
 
     In a scenario with errors the solver gets the error-free scenario and the estimate. Its
-    positions and powers stay, and the combiners become MMSE on the true channel. Without errors
-    nothing changes, so decorated solvers may call each other. A starting design among the arguments
+    positions and powers stay, and the combiners become MMSE on the true channel; a downlink's
+    precoders stay too, since its users cannot correct them. Without errors nothing changes, so
+    decorated solvers may call each other. A starting design among the arguments
     loses what was fitted to the true channel, and a result other than `Designs` passes as it is.
 
     Args:
@@ -111,6 +126,6 @@ def on_estimates(solver: Solver) -> Solver:
             return with_mmse(*believed, replace(argument, history_mbit_per_j=None))
 
         result = solver(*believed, *map(refitted, args), **{name: refitted(v) for name, v in kwargs.items()})
-        return with_mmse(scenario, draws, result) if isinstance(result, Designs) else result
+        return on_true_channel(scenario, draws, result) if isinstance(result, Designs) else result
 
     return cast(Solver, solve)

@@ -8,16 +8,18 @@ import numpy as np
 
 from farenv.documents import canonical_key
 from farenv.errors import InputError, unknown
+from farenv.model.links import LINKS
+from farenv.model.objectives import OBJECTIVES
 from farenv.model.scattering import read_law
 from farenv.units import SPEED_OF_LIGHT_M_PER_S, parse_quantity
 
 MAX_SIZE = 256
 MAX_PATHS = 512
-CHANNELS = ("paper", "multipath")
+CHOICES = {"channel": ("paper", "multipath"), "link": tuple(LINKS), "objective": tuple(OBJECTIVES)}
 
 
 class Key(NamedTuple):
-    """How a scenario key is read. `form` is scalar, count, per user, pair or name."""
+    """How a scenario key is read. `form` is scalar, count, per user, pair, region or name."""
 
     default: object
     kind: str
@@ -75,6 +77,13 @@ KEYS = {
     "num_blocks": Key(64, "number", 1, 100_000, "count"),
     "antenna_speed_m_per_s": Key(2.9, "speed", 1e-6, 1e6),
     "antenna_energy_j_per_m": Key(0.69, "energy per length", 0, 1e6),
+    "link": Key("relay", "link", form="name"),
+    "objective": Key("ee", "objective", form="name"),
+    "rate_weights": Key(1, "number", 0, 1e6, "per user"),
+    "wall_loss_db": Key(0, "gain", 0, 300),
+    "user_noise_dbm": Key("-174 dBm/Hz", "noise", -250, 60),
+    "user_region_m": Key(None, "length", 0, 1e5, "region"),
+    "bs_region_m": Key(None, "length", 0, 1e5, "region"),
 }
 PATH_KEYS = ("channel", "num_user_paths", "num_bs_paths", "scattering")
 # These shape the draws and nothing else, so they cannot act on draws that are already made.
@@ -90,14 +99,18 @@ SAMPLING_KEYS = (
 FOLLOWERS = {
     "relay_noise_dbm": "bandwidth_hz",
     "bs_noise_dbm": "bandwidth_hz",
+    "user_noise_dbm": "bandwidth_hz",
     "region_size_m": "wavelength_m",
+    "user_region_m": "wavelength_m",
+    "bs_region_m": "wavelength_m",
     "min_spacing_m": "wavelength_m",
     "reference_gain_db": "wavelength_m",
 }
 _NAMES = list(KEYS)
 # Written to files only when set, so that other readers of the format meet no key they lack.
 OPTIONAL_KEYS = _NAMES[_NAMES.index("user_rectangle_m") :]
-VERSION_2_KEYS = _NAMES[_NAMES.index("channel") :]
+VERSION_2_KEYS = _NAMES[_NAMES.index("channel") : _NAMES.index("link")]
+VERSION_3_KEYS = _NAMES[_NAMES.index("link") :]
 _WAVE_KEYS = {"carrier_hz", "wavelength_m"}
 
 
@@ -126,13 +139,19 @@ def resolve(values: Mapping[str, Any]) -> dict[str, Any]:
     return resolved
 
 
-def _read_channel(value: object) -> str:
-    if canonical_key(value) not in CHANNELS:
-        raise unknown("channel", value, CHANNELS)
-    return canonical_key(value)
+def is_default(name: str, resolved: Mapping[str, Any]) -> bool:
+    """Whether a key has the value that it would take at this bandwidth and wavelength if it were left out."""
+    return bool(resolved[name] == _read(KEYS[name], KEYS[name].default, resolved))
 
 
-def _read(key: Key, value: Any, resolved: dict[str, Any]) -> Any:
+def _read_choice(kind: str, value: object) -> str:
+    for choice in CHOICES[kind]:
+        if canonical_key(value) == canonical_key(choice):
+            return choice
+    raise unknown(kind, value, CHOICES[kind])
+
+
+def _read(key: Key, value: Any, resolved: Mapping[str, Any]) -> Any:
     def number(item: object) -> float:
         result = parse_quantity(
             item,
@@ -147,12 +166,16 @@ def _read(key: Key, value: Any, resolved: dict[str, Any]) -> Any:
         return result
 
     if key.form == "name":
-        return read_law(value) if key.kind == "law" else _read_channel(value)
+        return read_law(value) if key.kind == "law" else _read_choice(key.kind, value)
     if isinstance(value, np.ndarray):
         value = value.tolist()
     is_list = isinstance(value, list | tuple)
     if value is None and key.default is None:
         return None
+    if key.form == "region":
+        if is_list and len(value) != 2:
+            raise InputError(f"needs one length or [width, height], not {value!r}")
+        return tuple(map(number, value if is_list else (value, value)))
     if key.form == "pair":
         if not is_list or len(value) != 2:
             raise InputError(f"needs two numbers [x, y], not {value!r}")

@@ -23,18 +23,27 @@ from farenv.documents import (
     write_atomically,
 )
 from farenv.errors import InputError
-from farenv.model.keys import VERSION_2_KEYS
+from farenv.model.keys import VERSION_2_KEYS, VERSION_3_KEYS
 from farenv.model.notices import keys_left_behind as keys_left_behind
 from farenv.model.notices import warn_of_idle_keys as warn_of_idle_keys
 from farenv.model.notices import warn_of_keys_left_behind as warn_of_keys_left_behind
 from farenv.model.notices import warn_of_new_carrier
-from farenv.model.scenario import Scenario
+from farenv.model.scenario import Scenario, without_warnings
 from farenv.model.traced_keys import apply_changes, warn_of_contradictions
 
 _log = logging.getLogger(__name__)
 Rest = ParamSpec("Rest")
 Result = TypeVar("Result", covariant=True)
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
+NEWEST_VERSION = 3  # of the files that hold a scenario
+_WITHOUT_RELAY = {
+    "channel": "multipath",
+    "user_rician_factor": 1,
+    "reference_gain_db": -40,
+    "path_loss_exponent": 2.8,
+    "user_region_m": 0,
+    "min_rate_bps": 0,
+}
 SCENARIOS: dict[str, dict[str, Any]] = {
     "default": {},
     "crowded": {"num_users": 8},
@@ -45,6 +54,10 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "paper-literal": {"relay_noise_dbm": "-90 dBm/Hz"},
     "multipath": {"channel": "multipath"},
     "moving": {"channel": "multipath", "user_rician_factor": 1, "user_speed_m_per_s": 0.3},
+    "downlink": dict(
+        _WITHOUT_RELAY, link="downlink", objective="sum-rate", max_power_dbm=30, user_noise_dbm=-80
+    ),
+    "uplink": dict(_WITHOUT_RELAY, link="uplink", objective="min-rate", max_power_dbm=20, bs_noise_dbm=-80),
 }
 
 
@@ -82,11 +95,12 @@ def _load_file(path: PathLike, changes: Mapping[str, Any]) -> Scenario:
         raise InputError(f"{path!r} is neither a file nor a named scenario ({', '.join(SCENARIOS)})")
     with naming(path):
         values = _parse_toml(decode(read_bytes(path)))
-        check_header(header("scenario") | values, "scenario", newest=2)
+        check_header(header("scenario") | values, "scenario", newest=NEWEST_VERSION)
         values = {key: value for key, value in values.items() if key not in header("scenario")}
         scenario = Scenario(**apply_changes(values, changes))
-    with suppress(InputError):  # the file may be valid only with the changes
-        warn_of_keys_left_behind(Scenario(**values), changes)
+    if changes:
+        with suppress(InputError):  # the file may be valid only with the changes
+            warn_of_keys_left_behind(without_warnings(values), changes)
     if "channel" not in values:
         warn_of_idle_keys(scenario, [key for key in values if key not in changes])
     return scenario
@@ -124,8 +138,11 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 
 def scenario_version(scenario: Scenario) -> int:
-    """The least version of a file that holds `scenario`: 2 if it sets a key that version 1 lacks."""
-    return 2 if scenario.to_dict().keys() & VERSION_2_KEYS else 1
+    """The least version of a file that holds `scenario`: the first that has all the keys that it sets."""
+    keys = scenario.to_dict().keys()
+    if keys & VERSION_3_KEYS:
+        return 3
+    return 2 if keys & VERSION_2_KEYS else 1
 
 
 def save_scenario(path: PathLike, scenario: ScenarioLike, *, overwrite: bool = False) -> None:

@@ -6,9 +6,11 @@ import multiprocessing
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from farenv.model.keys import FOLLOWERS, KEYS, OPTIONAL_KEYS, PATH_KEYS
-from farenv.model.scenario import Scenario, typed_values
-from farenv.model.traced_keys import is_traced
+import numpy as np
+
+from farenv.model.keys import FOLLOWERS, KEYS, OPTIONAL_KEYS, PATH_KEYS, is_default
+from farenv.model.scenario import Scenario, typed_values, warn_of_no_effect, without_warnings
+from farenv.model.traced_keys import apply_changes, is_traced
 
 _log = logging.getLogger(__name__)
 # What a new carrier leaves as it is, and the setting that would make it follow.
@@ -20,20 +22,26 @@ _ALWAYS_STORED = KEYS.keys() - {"carrier_hz", "wavelength_m", *OPTIONAL_KEYS}
 
 
 def warn_of_idle_keys(scenario: Scenario, keys: Iterable[str]) -> None:
-    """Warn of those of `keys` that describe paths, if the scenario has none."""
+    """Warn of those of the typed `keys` that have no effect in this scenario."""
+    keys = list(keys)
+    # The scenario itself has warned of those that differ from their default.
+    warn_of_no_effect(
+        scenario, [k for k in keys if k in scenario.idle_keys and is_default(k, vars(scenario))]
+    )
     if not scenario.has_paths and (idle := [key for key in keys if key in PATH_KEYS and key != "channel"]):
         _log.warning('%s: no effect unless channel = "multipath"', ", ".join(idle))
 
 
+def _changed(stored: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    return without_warnings(apply_changes(typed_values(stored), changes))
+
+
 def keys_left_behind(stored: Scenario, changes: Mapping[str, Any]) -> list[str]:
     """The keys that keep their stored number under `changes`, where a fresh scenario's might follow."""
-    moved = stored.differences(stored.replace(**changes)) if changes else []
-    return [
-        key
-        for key, leader in FOLLOWERS.items()
-        # A key that is still at a default which follows nothing was never meant to follow.
-        if leader in moved and key not in (*moved, *changes) and getattr(stored, key) != KEYS[key].default
-    ]
+    moved = stored.differences(_changed(stored, changes)) if changes else []
+    kept = [key for key in FOLLOWERS if key not in (*moved, *changes, *stored.idle_keys)]
+    # A key at a default that follows nothing was never meant to follow, and a point has no size to scale.
+    return [k for k in kept if FOLLOWERS[k] in moved and getattr(stored, k) not in (KEYS[k].default, (0, 0))]
 
 
 def warn_of_keys_left_behind(stored: Scenario, changes: Mapping[str, Any]) -> None:
@@ -42,16 +50,16 @@ def warn_of_keys_left_behind(stored: Scenario, changes: Mapping[str, Any]) -> No
         return
     for key in keys_left_behind(stored, changes):
         _log.warning(
-            "%s stays at its stored value, %g, and does not follow %s; set it too if it should",
+            "%s stays at its stored value, %s, and does not follow %s; set it too if it should",
             key,
-            getattr(stored, key),
+            " by ".join(f"{each:g}" for each in np.ravel(getattr(stored, key))),
             FOLLOWERS[key],
         )
-    changed = stored.replace(**changes)
+    changed = _changed(stored, changes)
     if changed.wavelength_m != stored.wavelength_m and _was_stored(stored):
         # A file holds every key, so only a value other than the default shows that a user chose it.
         at_default = [key for key in _CARRIER_FREE if getattr(stored, key) == KEYS[key].default]
-        _warn_of_carrier(tuple(key for key in at_default if key not in changes))
+        _warn_of_carrier(tuple(key for key in at_default if key not in (*changes, *changed.idle_keys)))
 
 
 def warn_of_new_carrier(scenario: Scenario) -> None:
@@ -59,11 +67,12 @@ def warn_of_new_carrier(scenario: Scenario) -> None:
     if scenario.wavelength_m == KEYS["wavelength_m"].default:
         return
     if not _was_stored(scenario) and not is_traced(vars(scenario)):
-        _warn_of_carrier(tuple(key for key in _CARRIER_FREE if key not in typed_values(scenario)))
+        chosen = (*typed_values(scenario), *scenario.idle_keys)
+        _warn_of_carrier(tuple(key for key in _CARRIER_FREE if key not in chosen))
 
 
 def _was_stored(scenario: Scenario) -> bool:
-    return typed_values(scenario).keys() >= _ALWAYS_STORED
+    return typed_values(scenario).keys() >= _ALWAYS_STORED - scenario.idle_keys.keys()
 
 
 @functools.cache  # so that it is said once, however often the scenario is passed on

@@ -1,16 +1,18 @@
 """The table of a design's parts, and where each lies in the design vector.
 
 Optimisers, environments and the kernel hold a design as one vector x. It has the reference points and
-then the antennas, each as an (x, z) pair in m, and last the log powers ln(p_k / Pmax_k).
+then the antennas, each as an (x, z) pair in m, and last the log powers ln(p_k / Pmax_k). On a downlink
+these are the powers of the dual uplink, and are scaled down together where their sum would exceed Pmax.
 """
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from farenv.errors import unknown
+from farenv.errors import InputError, unknown
 from farenv.model.arrays import Array
 from farenv.model.scenario import Scenario
 
@@ -26,6 +28,27 @@ STEP_WAVELENGTHS = {
     "relay_out_antennas_m": (1 / 4, 0.1),
     "bs_antennas_m": (1 / 2, 0.4),
 }
+# The words of `--hold`.
+GROUPS = {
+    "users": ("user_antennas_m",),
+    "relay-in": ("relay_in_antennas_m",),
+    "relay-out": ("relay_out_antennas_m",),
+    "relay": ("relay_in_antennas_m", "relay_out_antennas_m"),
+    "bs": ("bs_antennas_m",),
+    "regions": ORIGIN_FIELDS,
+}
+
+
+def held_fields(groups: Iterable[str]) -> tuple[str, ...]:
+    """The design fields that `GROUPS` or field names stand for; a text may list several."""
+    fields = {name: (name,) for name in (*ORIGIN_FIELDS, *ANTENNA_FIELDS, "power_w")}
+    known, chosen = GROUPS | fields, set[str]()
+    for text in [groups] if isinstance(groups, str) else groups:
+        for group in filter(None, re.split(r"[,/\s]", str(text).lower())):
+            if group not in known:
+                raise InputError(f"cannot hold {group!r}; the groups are {', '.join(GROUPS)}")
+            chosen.update(known[group])
+    return tuple(name for name in fields if name in chosen)
 
 
 class Part(NamedTuple):
@@ -67,12 +90,14 @@ class Parts:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        counts = dict.fromkeys(ORIGIN_FIELDS, 1) | dict(zip(ANTENNA_FIELDS, scenario.sizes, strict=True))
+        self._link = scenario.link_kind
+        origins = ORIGIN_FIELDS if self._link.has_relay else ()
+        counts = dict.fromkeys(origins, 1) | scenario.antenna_counts
         self._parts: dict[str, Part] = {}
         end = 0
         for name, count in counts.items():
             is_origin = name in ORIGIN_FIELDS
-            width_m, height_m = scenario.origin_limits_m if is_origin else (scenario.region_size_m,) * 2
+            width_m, height_m = scenario.origin_limits_m if is_origin else scenario.region_m(name)
             move_m, scale_m = (length * scenario.wavelength_m for length in STEP_WAVELENGTHS[name])
             self._parts[name] = Part(
                 name=name,
@@ -97,6 +122,14 @@ class Parts:
     def __getitem__(self, name: str) -> Part:
         return self._parts[name]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._parts
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The design fields that have a position."""
+        return tuple(self._parts)
+
     def slices(self) -> dict[str, slice]:
         """Where each design field lies in x, "power_w" included."""
         return {part.name: part.at for part in self} | {"power_w": self.powers}
@@ -105,8 +138,12 @@ class Parts:
         """Which entries of x belong to these design fields, bool [n]."""
         slices, mask = self.slices(), np.zeros(self.size, bool)
         for name in [fields] if isinstance(fields, str) else fields:
+            if name in STEP_WAVELENGTHS and name not in slices:
+                raise InputError(f"the {self._link.name} has no relay, so there is no {name} to hold")
             if name not in slices:
                 raise unknown("design field", name, slices)
+            if name == "power_w" and self._link.is_downlink:
+                raise InputError("the downlink's powers follow from its precoders, and cannot be held")
             mask[slices[name]] = True
         return mask
 

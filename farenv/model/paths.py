@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from farenv.model.arrays import Array, Batch
-from farenv.model.draws import BS_PATH_FIELDS, USER_PATH_FIELDS, Draws
+from farenv.model.draws import BS_PATH_FIELDS, Draws, user_fields
 from farenv.model.scenario import Scenario, rician_weights
 
 _TERMS_AT_ONCE = 2**20
@@ -63,13 +63,14 @@ def wave_vectors(scenario: Scenario, angles_rad: Array) -> Array:
 
 
 def user_hop(scenario: Scenario, draws: Draws) -> Hop:
-    """The hop from the users to FAR-U, whose matrix has the columns h_k; G = K and P = 1 + Lu."""
+    """The hop from the users to FAR-U, or else to the BS, with the columns h_k; G = K, P = 1 + Lu."""
+    arrival, paths = user_fields(scenario)
     return _hop(
         scenario,
         scenario.user_rician_factor,
         shape=(len(draws), scenario.num_users, scenario.path_counts[0]),
-        line_of_sight=(draws.user_aod_rad, draws.relay_aoa_rad),
-        paths=[getattr(draws, name) for name in USER_PATH_FIELDS],
+        line_of_sight=(draws.user_aod_rad, getattr(draws, arrival)),
+        paths=[getattr(draws, name) for name in paths],
         frozen=draws.user_nlos,
     )
 

@@ -1,12 +1,14 @@
 """Pictures of where regions and antennas stand. A design comes as its arrays, by field name."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from farenv.model.arrays import Array
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 
 # The title and the colour of each group of antennas.
@@ -16,6 +18,11 @@ GROUPS = {
     "relay_out": ("FAR-B", "#D55E00"),
     "bs": ("BS", "#555555"),
 }
+
+
+def groups_of(design: Mapping[str, Array]) -> list[str]:
+    """The groups of antennas that a design has."""
+    return [group for group in GROUPS if f"{group}_antennas_m" in design]
 
 
 def plot_wall(axes: Axes, design: Mapping[str, Array], scenario: Scenario | None) -> None:
@@ -39,30 +46,35 @@ def plot_region(axes: Axes, design: Mapping[str, Array], scenario: Scenario | No
     (title, colour), offsets_m = GROUPS[group], design[f"{group}_antennas_m"]
     axes.plot(*offsets_m.T, "o", ms=4, color=colour)
     if scenario:
-        size_m, radius_m = scenario.region_size_m, scenario.min_spacing_m / 2
-        axes.add_patch(Rectangle((0, 0), size_m, size_m, fill=False, color=colour))
+        width_m, height_m = design_parts(scenario)[f"{group}_antennas_m"].box_m
+        radius_m = scenario.min_spacing_m / 2
+        axes.add_patch(Rectangle((0, 0), width_m, height_m, fill=False, color=colour))
     else:
-        size_m, radius_m = max(design[f"{name}_antennas_m"].max() for name in GROUPS), 0
+        width_m = height_m = max(design[f"{name}_antennas_m"].max() for name in groups_of(design))
+        radius_m = 0
     for number, point in enumerate(offsets_m, start=1):
         if group == "user":
             axes.annotate(str(number), point, xytext=(3, 3), textcoords="offset points", fontsize=8)
         else:
             axes.add_patch(Circle(point, radius_m, color=colour, alpha=0.15))
-    margin_m = 0.08 * size_m + radius_m + 1e-6
-    limits = (-margin_m, size_m + margin_m)
-    axes.set(title=title, xlim=limits, ylim=limits, xlabel="x (m)", aspect="equal")
+    margin_m = 0.08 * max(width_m, height_m) + radius_m + 1e-6
+    across_m, up_m = (-margin_m, width_m + margin_m), (-margin_m, height_m + margin_m)
+    axes.set(title=title, xlim=across_m, ylim=up_m, xlabel="x (m)", aspect="equal")
     axes.set_ylabel("z (m)" if group == "user" else "")
 
 
 def plot_design(design: Mapping[str, Array], scenario: Scenario | None) -> Figure:
-    """A pyplot figure of the wall, the users' powers and the four regions."""
+    """A pyplot figure of any wall, the powers and the regions."""
     from matplotlib import pyplot
     from matplotlib.ticker import MaxNLocator
 
-    layout = [["wall", "wall", "power", "power"], list(GROUPS)]
-    figure, panels = pyplot.subplot_mosaic(layout, figsize=(9, 5.2), layout="constrained")  # type: ignore[arg-type]
-    plot_wall(panels["wall"], design, scenario)
-    for group in GROUPS:
+    groups = groups_of(design)
+    has_relay = "relay_in" in groups
+    layout: Any = [["wall", "wall", "power", "power"], groups] if has_relay else [[*groups, "power"]]
+    figure, panels = pyplot.subplot_mosaic(layout, figsize=(9, 5.2 if has_relay else 3), layout="constrained")
+    if has_relay:
+        plot_wall(panels["wall"], design, scenario)
+    for group in groups:
         plot_region(panels[group], design, scenario, group)
     users = range(1, len(design["power_w"]) + 1)
     panels["power"].bar(users, 1e3 * design["power_w"], color=GROUPS["user"][1])

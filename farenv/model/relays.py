@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from farenv.errors import unknown
+from farenv.errors import InputError, unknown
 from farenv.model.scenario import Scenario
 from farenv.units import dbm_to_w
 
@@ -25,7 +25,9 @@ def describe_relay(scenario: Scenario, name: str) -> Relay:
     if name not in RELAYS:
         raise unknown("relay", name, RELAYS)
     if name == FAR:
-        return Relay(scenario.relay_noise_w, scenario.circuit_power_w)
+        return Relay(scenario.relay_noise_w if scenario.has_relay else 0.0, scenario.circuit_power_w)
+    if not scenario.has_relay:
+        raise InputError(f'{name!r} sits in the wall, so it needs link = "relay"')
     elements = scenario.num_relay_in_antennas + scenario.num_relay_out_antennas
     bs_w = dbm_to_w(scenario.bs_power_dbm)
     if name.startswith("sris"):

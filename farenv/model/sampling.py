@@ -15,7 +15,19 @@ _TABLE_NUMBERS_AT_ONCE = 2**20
 
 
 def sample_fields(scenario: Scenario, generators: Sequence[np.random.Generator]) -> dict[str, Any]:
-    """The fields of `Draws`, with one draw from each generator."""
+    """The fields of `Draws`, with one draw from each generator.
+
+    A link without a relay takes the users' hop from the same numbers, with the BS in the place of FAR-U.
+    """
+    fields = _relay_fields(scenario, generators)
+    if scenario.has_relay:
+        return fields
+    arrivals = {"user_aoa_rad": "relay_aoa_rad", "user_path_aoa_rad": "relay_path_aoa_rad"}
+    own = {name: values for name, values in fields.items() if name.startswith("user_")}
+    return own | {name: fields[source] for name, source in arrivals.items() if source in fields}
+
+
+def _relay_fields(scenario: Scenario, generators: Sequence[np.random.Generator]) -> dict[str, Any]:
     users, relay_in, relay_out, bs = scenario.sizes
     link, per_user, user_entries, bs_entries = _uniform_numbers(scenario, generators)
     line_of_sight = {

@@ -1,37 +1,42 @@
 """Designs that need no search: where episodes and optimisers begin."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from farenv.errors import InputError
+from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
-from farenv.model.designs import Designs
+from farenv.model.designs import Designs, designs_with
 from farenv.model.draws import Draws
 from farenv.model.grids import centred_grid
 from farenv.model.loading import accepts_scenario_names
+from farenv.model.parts import design_parts
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import broken_limits
 
 
+@lru_cache(maxsize=64)
+def _grids_m(scenario: Scenario, pitch_wavelengths: float) -> dict[str, Array]:
+    pitch_m, grids_m = pitch_wavelengths * scenario.wavelength_m, {}
+    for part in design_parts(scenario):
+        if part.keeps_spacing:
+            grids_m[part.name] = centred_grid(part.count, pitch_m, part.box_m, scenario.min_spacing_m)
+        elif part.name == "user_antennas_m":
+            grids_m[part.name] = np.full(part.shape, part.box_m) / 2
+        else:
+            grids_m[part.name] = np.zeros(part.shape)
+    return grids_m
+
+
 def grid_layout(scenario: Scenario, count: int, pitch_wavelengths: float) -> Designs:
-    """Centred grids, both origins at (0, 0) and full power, `count` times; combiners are zero."""
-    pitch_m = pitch_wavelengths * scenario.wavelength_m
-    relay_in, relay_out, bs = (
-        np.tile(centred_grid(size, pitch_m, scenario.region_size_m, scenario.min_spacing_m), (count, 1, 1))
-        for size in scenario.sizes[1:]
-    )
-    return Designs(
-        relay_in_origin_m=np.zeros((count, 2)),
-        relay_out_origin_m=np.zeros((count, 2)),
-        user_antennas_m=np.full((count, scenario.num_users, 2), scenario.region_size_m / 2),
-        relay_in_antennas_m=relay_in,
-        relay_out_antennas_m=relay_out,
-        bs_antennas_m=bs,
-        power_w=np.tile(scenario.max_powers_w, (count, 1)),
-        combiners=np.zeros((count, scenario.num_bs_antennas, scenario.num_users), complex),
-    )
+    """Centred grids, any reference points at (0, 0) and full power, `count` times; beamformers are zero."""
+    grids_m = _grids_m(scenario, pitch_wavelengths)
+    positions_m = {name: grid_m[None].repeat(count, axis=0) for name, grid_m in grids_m.items()}
+    sharing = scenario.num_users if scenario.link_kind.is_downlink else 1
+    return designs_with(scenario, positions_m, np.tile(scenario.max_powers_w / sharing, (count, 1)))
 
 
 def common_layout(scenario: Scenario, count: int) -> Designs:
@@ -39,11 +44,14 @@ def common_layout(scenario: Scenario, count: int) -> Designs:
 
     Regions that face each other squarely end in poorer optima; the offset was chosen on training draws.
     """
+    grids = grid_layout(scenario, count, 1.5)
+    if not scenario.has_relay:
+        return grids
     inner_m, outer_m = np.minimum(
         scenario.wavelength_m * np.array([[1, 3], [3, 1]]), scenario.origin_limits_m
     )
     return replace(
-        grid_layout(scenario, count, 1.5),
+        grids,
         relay_in_origin_m=np.tile(inner_m, (count, 1)),
         relay_out_origin_m=np.tile(outer_m, (count, 1)),
     )
@@ -59,7 +67,7 @@ def starting_designs(scenario: Scenario, draws: Draws, start: Designs | None = N
         start: D designs of one's own. They are refused if they break a limit other than the rates.
 
     Returns:
-        `start`, or else grids 1.5 wavelengths apart at full power, with MMSE combiners.
+        `start`, or else grids 1.5 wavelengths apart at full power, with MMSE beamformers.
     """
     draws.check(scenario)
     if start is None:

@@ -3,12 +3,21 @@ import pytest
 
 import classical
 import farenv
-from classical.search import chains
+from classical.search import chains, fast
 from classical.search.fast import Searcher
 from farenv.kernel.search.local import LocalSearch, Space
 from farenv.model.relays import RELAYS
 from farenv.model.scoring import broken_limits
-from tests.cases import EXTREME_SNR, REFERENCE, assert_same, finite_differences, mmse_scores, random_x, sized
+from tests.cases import (
+    EXTREME_SNR,
+    REFERENCE,
+    assert_same,
+    finite_differences,
+    mmse_scores,
+    random_x,
+    reference_set,
+    sized,
+)
 
 
 @pytest.mark.parametrize(
@@ -23,14 +32,19 @@ from tests.cases import EXTREME_SNR, REFERENCE, assert_same, finite_differences,
     ],
 )
 def test_share_of_the_best_known(name, share):
-    scenario, draws = farenv.load_draws(REFERENCE / f"{name}.draws.json")
-    best = farenv.score(
-        scenario, draws, farenv.load_designs(REFERENCE / f"{name}.best.json", scenario, draws)
-    )
+    scenario, draws, best = reference_set(name)
     scores = farenv.score(scenario, draws, classical.solve_fast(scenario, draws))
     assert scores.feasible.all()
     assert np.all(scores.rates_bps >= scenario.min_rates_bps * (1 - 1e-9))
     assert np.mean(scores.ee_mbit_per_j / best.ee_mbit_per_j) >= share
+
+
+def test_the_status_says_when_the_last_climb_was_cut_off(monkeypatch):
+    scenario, draws, _ = reference_set("default")
+    assert classical.solve_fast(scenario, draws[:2], effort="low").status == ("converged",) * 2
+    monkeypatch.setattr(fast, "POLISH_EVALUATIONS", 1)
+    start = farenv.starting_designs(scenario, draws[:2])
+    assert Searcher(scenario).solve(draws[:2], start, (1, 0), 0, 1).status == ("evaluation limit",) * 2
 
 
 def test_a_seed_gives_the_same_designs_for_any_jobs_and_batch():

@@ -165,7 +165,7 @@ def test_the_position_step_solves_the_papers_cone_program_and_is_a_lower_bound(v
         if antenna.number != 1:
             continue
         points, spacing_m = iterate.x[antenna.array].view(complex), spacing_m_of(scenario, antenna.block)
-        cuts = spacing_cuts(points, 1, scenario.region_size_m, spacing_m)
+        cuts = spacing_cuts(points, 1, scenario.region_size_m * (1 + 1j), spacing_m)
         problem = MoveProblem(expand(terms, 1, here, signals), min_sinrs, *cuts)
         found = best_move(problem)
         gain, limits = position_step_as_a_cone_program(problem, 1e-3)

@@ -52,10 +52,10 @@ def test_the_cache_is_used_rebuilt_when_damaged_and_follows_callees_and_constant
     settings = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     settings |= {"FARENV_CACHE": str(tmp_path / "cache"), "PYTHONPATH": str(ROOT)}
 
-    def run():
+    def run(**variables):
         done = subprocess.run(
             [sys.executable, "-B", tmp_path / "main.py"],
-            env=settings,
+            env=settings | variables,
             capture_output=True,
             text=True,
             check=True,
@@ -70,3 +70,7 @@ def test_the_cache_is_used_rebuilt_when_damaged_and_follows_callees_and_constant
     assert run() == (8, True)
     (tmp_path / "callee.py").write_text(PROGRAM["callee.py"] + " + 1")
     assert run() == (10, True)
+    assert run(NUMBA_OPT="1") == (10, True)
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        run(NUMBA_DISABLE_JIT="1")
+    assert failure.value.stderr.endswith("unset NUMBA_DISABLE_JIT\n")

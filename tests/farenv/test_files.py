@@ -130,7 +130,7 @@ def test_matlab_sees_a_struct_array_of_doubles(tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda d: d.update(version=3), "version: 3 is newer"),
+        (lambda d: d.update(version=4), "version: 4 is newer"),
         (lambda d: d.update(format="farenv-designs"), "expected 'farenv-draws'"),
         (lambda d: d.update(Draws=[]), "'draws' is given twice"),
         (lambda d: d.update(draws=[]), "empty"),

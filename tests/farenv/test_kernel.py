@@ -8,7 +8,8 @@ from farenv.kernel.physics import link
 from farenv.kernel.physics.evaluator import Evaluator
 from farenv.kernel.physics.spacing import Spacer
 from farenv.kernel.search.local import climb
-from farenv.model.packing import pack_designs, unpack_designs, variable_limits, variable_slices
+from farenv.model.packing import pack_designs, unpack_designs
+from farenv.model.parts import design_parts
 from farenv.model.paths import user_hop
 from farenv.model.scoring import broken_limits
 from tests.cases import EXTREME_SNR, finite_differences, mmse_scores, random_x, scenarios, sized
@@ -47,6 +48,8 @@ def test_rates_agree_at_very_high_snr_on_a_channel_of_low_rank(changes):
         sized(2, 3, 3, 3, bs_noise_dbm=-174),
         sized(3, 5, 2, 4, channel="multipath", num_user_paths=3, num_bs_paths=7, reference_gain_db=-3),
         sized(1, 2, 3, 1, channel="multipath", user_rician_factor=0, bs_rician_factor=0),
+        farenv.load_scenario("uplink", num_users=3, user_region_m=0.3, wall_loss_db=7),
+        farenv.load_scenario("downlink", num_users=5, num_bs_antennas=3, channel="paper"),
     ],
 )
 @pytest.mark.parametrize("kept_phasors", [0, 2**16])
@@ -72,7 +75,7 @@ def test_weights_floors_and_new_gains():
 
 @given(scenarios, st.integers(0, 99))
 def test_any_move_keeps_the_spacing_and_the_box(scenario, seed):
-    draws, (low, high) = farenv.sample_draws(scenario, 11), variable_limits(scenario, -3.0)
+    draws, (low, high) = farenv.sample_draws(scenario, 11), design_parts(scenario).box(-3.0)
     x, rng = pack_designs(scenario, farenv.starting_designs(scenario, draws)), np.random.default_rng(seed)
     spacer = Spacer(scenario)
     for target in (rng.uniform(low, high, x.shape), np.zeros(x.shape), 1e9 * rng.normal(size=x.shape)):
@@ -88,7 +91,7 @@ def test_a_climb_gains_keeps_every_limit_and_ignores_its_neighbours(name):
     x = pack_designs(scenario, start)
     found = climb(scenario, draws, x, held=["bs_antennas_m"])
     np.testing.assert_array_equal(found[9:], climb(scenario, draws[9:], x[9:], held=["bs_antennas_m"]))
-    fixed = variable_slices(scenario)["bs_antennas_m"]
+    fixed = design_parts(scenario)["bs_antennas_m"].at
     np.testing.assert_array_equal(found[:, fixed], x[:, fixed])
     scores = farenv.score(
         scenario, draws, farenv.with_mmse(scenario, draws, unpack_designs(scenario, draws, found))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import farenv
 from farenv.model import notices
 from farenv.model.grids import centred_grid, densest_layout, smallest_gap
-from farenv.model.keys import KEYS, VERSION_2_KEYS
+from farenv.model.keys import KEYS, VERSION_2_KEYS, VERSION_3_KEYS
 from farenv.model.loading import parse_settings
 from farenv.units import parse_quantity
 from tests.cases import REFERENCE, sized
@@ -146,6 +146,7 @@ def test_every_key_survives_at_the_ends_of_its_range(name):
     key, accepted = KEYS[name], 0
     ends = {"channel": ["paper"], "scattering": ["ring", "my laws.py:cone"], "user_center_m": [[-1e6, 1e6]]}
     ends |= {"user_rectangle_m": [[1e6, 0]], "region_size_m": [5], "wall_width_m": [1e-6]}
+    ends |= {"link": ["uplink", "downlink"], "objective": ["min-rate", "power"]}
     for value in ends.get(name, (key.low, key.high)):
         try:
             scenario = sized(1, 1, 1, 1, region_size_m=0, wall_distance_m=1, channel="multipath").replace(
@@ -158,7 +159,7 @@ def test_every_key_survives_at_the_ends_of_its_range(name):
     assert accepted
 
 
-@pytest.mark.parametrize("name", [n for n, k in KEYS.items() if k.form not in ("name", "pair")])
+@pytest.mark.parametrize("name", [n for n, k in KEYS.items() if k.form not in ("name", "pair", "region")])
 def test_numpy_scalars_are_numbers(name):
     base = farenv.load_scenario("multipath")
     for make in (np.float32, np.float64, np.array):
@@ -170,7 +171,9 @@ def test_numpy_scalars_are_numbers(name):
 def test_a_pickle_from_before_the_new_keys_gains_their_defaults():
     scenario = farenv.Scenario.__new__(farenv.Scenario)
     state = vars(farenv.Scenario(num_users=3))
-    scenario.__setstate__({k: v for k, v in state.items() if k not in (*VERSION_2_KEYS, "carrier_hz")})
+    scenario.__setstate__(
+        {k: v for k, v in state.items() if k not in (*VERSION_2_KEYS, *VERSION_3_KEYS, "carrier_hz")}
+    )
     assert vars(scenario) == state
 
 
@@ -274,8 +277,8 @@ def test_reprs_are_short():
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5, 9, 13, 40])
 def test_the_tightest_layout_keeps_its_spacing(count):
-    size_m = 0.15 / densest_layout(count)[1]
-    points = centred_grid(count, 0.3, size_m, 0.15)
+    size_m = 0.15 / densest_layout(count, (1.0, 1.0))[1]
+    points = centred_grid(count, 0.3, (size_m, size_m), 0.15)
     assert len(points) == count and points.min() >= 0 and points.max() <= size_m
     assert smallest_gap(points) == pytest.approx(0.15)
     assert size_m <= 0.15 * (math.ceil(math.sqrt(count)) - 1) + 1e-12

@@ -91,6 +91,8 @@ def public_surface():
 
 def test_the_public_names_and_signatures_are_the_released_ones():
     released, present = set(RELEASED.read_text(encoding="utf-8").splitlines()), set(public_surface())
+    # A parameter that was required may have gained a default.
+    present |= {line.removesuffix("=None") + " required" for line in present if line.endswith("=None")}
     assert not released - present, "released names or signatures have changed"
 
 

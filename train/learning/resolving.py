@@ -49,7 +49,7 @@ def task_of_run(config: TrainConfig, scenario: Scenario) -> Task:
 
 def env_options(config: TrainConfig, task: Task) -> Any:
     """The environment's share of resolved settings."""
-    values = asdict(config) | {"version": config.env_version}
+    values = {"held": ()} | asdict(config) | {"version": config.env_version}
     return task.options_class(**{each.name: values[each.name] for each in fields(task.options_class)})
 
 

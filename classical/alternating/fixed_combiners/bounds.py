@@ -34,7 +34,7 @@ class ArrayTerms(NamedTuple):
     opposite_m: Array  # complex [P], the antennas across the wall, seen from this region's corner
     wall_wavenumber_per_m: float  # 0 for the users and the BS, whose one "path" has no phase
     wall_width_m: float
-    region_size_m: float
+    corner_m: complex  # the region's far corner
     by_output: bool  # whether (a, b) is (output, source), or the reverse
 
 
@@ -54,10 +54,10 @@ def _path_m(terms: ArrayTerms, lateral_m: complex) -> float:
 @inner
 def _wall_phase(terms: ArrayTerms, path: int, here_m: complex) -> tuple[complex, float, float]:
     """∇ψ at `here_m`, with the bounds on ‖∇ψ‖ and ‖∇²ψ‖ over the region."""
-    end_m, half_m, wavenumber = terms.opposite_m[path], terms.region_size_m / 2, terms.wall_wavenumber_per_m
-    across_m, up_m = abs(end_m.real - half_m), abs(end_m.imag - half_m)
-    farthest_m = complex(across_m + half_m, up_m + half_m)
-    nearest_m = complex(max(across_m - half_m, 0.0), max(up_m - half_m, 0.0))
+    end_m, half_m, wavenumber = terms.opposite_m[path], terms.corner_m / 2, terms.wall_wavenumber_per_m
+    across_m, up_m = abs(end_m.real - half_m.real), abs(end_m.imag - half_m.imag)
+    farthest_m = complex(across_m + half_m.real, up_m + half_m.imag)
+    nearest_m = complex(max(across_m - half_m.real, 0.0), max(up_m - half_m.imag, 0.0))
     return (
         (end_m - here_m) * (wavenumber / _path_m(terms, end_m - here_m)),
         wavenumber * length(farthest_m) / _path_m(terms, farthest_m),

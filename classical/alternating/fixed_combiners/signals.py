@@ -8,7 +8,7 @@ from classical.alternating.fixed_combiners.bounds import ArrayTerms
 from classical.alternating.iterate import Iterate
 from farenv.model.arrays import Array, adjoint
 from farenv.model.channel import wall_matrix
-from farenv.model.designs import ANTENNA_FIELDS
+from farenv.model.parts import ANTENNA_FIELDS
 from farenv.model.paths import Hop, bs_hop, user_hop
 
 
@@ -54,7 +54,7 @@ class Signals:
             opposite_m=np.zeros(1, complex) if opposite_m is None else opposite_m.view(complex)[:, 0],
             wall_wavenumber_per_m=0.0 if opposite_m is None else scenario.wall_wavenumber_per_m,
             wall_width_m=scenario.wall_width_m,
-            region_size_m=scenario.region_size_m,
+            corner_m=complex(*scenario.region_m(block)),
             by_output=by_output,
         )
 

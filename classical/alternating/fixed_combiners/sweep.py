@@ -12,8 +12,8 @@ from classical.alternating.fixed_combiners.signals import Signals
 from classical.alternating.iterate import Iterate
 from farenv.kernel.lanes.compiling import compiled, inner
 from farenv.model.arrays import Array
-from farenv.model.designs import ANTENNA_FIELDS
 from farenv.model.grids import TOLERANCE_M
+from farenv.model.parts import ANTENNA_FIELDS
 
 
 @inner
@@ -35,13 +35,15 @@ def _move_array(
 
     Returns the sum rate.
     """
-    size_m, rate = terms.region_size_m, _sum_rate(signals, least_rates)
+    corner_m, rate = terms.corner_m, _sum_rate(signals, least_rates)
     for antenna in range(len(points_m)):
         here_m = points_m[antenna]
-        normals, room_m = spacing_cuts(points_m, antenna, size_m, spacing_m)
+        normals, room_m = spacing_cuts(points_m, antenna, corner_m, spacing_m)
         z = expand(terms, antenna, here_m, signals)
         there_m = here_m + best_move(MoveProblem(z, min_sinrs, normals, room_m))
-        there_m = complex(min(max(there_m.real, 0.0), size_m), min(max(there_m.imag, 0.0), size_m))
+        there_m = complex(
+            min(max(there_m.real, 0.0), corner_m.real), min(max(there_m.imag, 0.0), corner_m.imag)
+        )
         moved = moved_signals(terms, antenna, here_m, there_m - here_m, signals)
         new_rate = _sum_rate(moved, least_rates)
         for other in range(len(points_m)):

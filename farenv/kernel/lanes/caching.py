@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -12,12 +13,17 @@ from numbers import Number
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 
 from farenv.cache import cache_folder, content_key, source_digest
 from farenv.documents import write_atomically
+from farenv.errors import InputError
 
+_log = logging.getLogger(__name__)
 _CHECKSUM_BYTES = 32
+# The settings of numba that change the machine code.
+_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "ENABLE_AVX")
 
 
 def _ingredients(thing: Any, found: dict[str, str]) -> None:
@@ -44,7 +50,8 @@ def code_key(function: Callable[..., Any], *target: object) -> str:
     found: dict[str, str] = {}
     _ingredients(function, found)
     tools = (sys.version, version("numba"), version("llvmlite"), source_digest(Path(__file__).parent))
-    return f"{function.__name__}-{content_key(sorted(found.items()), tools, target)}"
+    settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
+    return f"{function.__name__}-{content_key(sorted(found.items()), tools, settings, target)}"
 
 
 def _path(key: str) -> Path:
@@ -61,8 +68,18 @@ def read_code(key: str) -> bytes | None:
 
 
 def write_code(key: str, content: bytes) -> None:
-    """Store machine code behind its checksum."""
-    write_atomically(_path(key), hashlib.sha256(content).digest() + content)
+    """Store machine code behind its checksum. A cache that cannot be written only costs time."""
+    try:
+        write_atomically(_path(key), hashlib.sha256(content).digest() + content)
+    except (OSError, InputError):
+        _warn_of_unwritable(_path(key).parent)
+
+
+@cache
+def _warn_of_unwritable(folder: Path) -> None:
+    _log.warning(
+        "%s cannot be written, so every run compiles anew; FARENV_CACHE chooses another folder", folder
+    )
 
 
 @cache

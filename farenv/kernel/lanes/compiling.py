@@ -10,7 +10,6 @@
 
 import operator
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -34,6 +33,7 @@ from numba.extending import (
     register_model,
 )
 
+from farenv.errors import InputError
 from farenv.kernel.lanes.caching import announce, code_key, read_code, write_code
 from farenv.kernel.lanes.records import Record
 from farenv.kernel.lanes.values import Mask, Real, Value
@@ -183,10 +183,13 @@ def inner(function: Function) -> Function:
 class _DiskCache(NullCache):
     """numba's own cache misses edits to callees and constants, and raises on a damaged file."""
 
+    loads = 0
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        _DiskCache.loads += 1
         context.refresh()
         if content := read_code(code_key(self._function, signature, context.codegen().magic_tuple())):
             return CompileResult._rebuild(context, *loads(content))
@@ -194,14 +197,23 @@ class _DiskCache(NullCache):
         return None
 
     def save_overload(self, signature: Any, result: CompileResult) -> None:
-        with suppress(OSError):  # a cache that cannot be written only costs time
-            write_code(
-                code_key(self._function, signature, result.codegen.magic_tuple()), dumps(result._reduce())
-            )
+        key = code_key(self._function, signature, result.codegen.magic_tuple())
+        write_code(key, dumps(result._reduce()))
+
+
+def _refuse_without_jit(*_: Any) -> None:
+    raise InputError("farenv's kernel exists only as compiled code; unset NUMBA_DISABLE_JIT")
+
+
+def count_loads() -> int:
+    """How often this process has loaded or compiled a function. A time that spans a load is too long."""
+    return _DiskCache.loads
 
 
 def compiled(function: Function) -> Function:
     """Compile `function` for Python, without the GIL, and cache it outside the installed package."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(Function, _refuse_without_jit)
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     dispatcher._cache = _DiskCache(function)
     return cast(Function, dispatcher)

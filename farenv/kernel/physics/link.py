@@ -10,7 +10,8 @@ from farenv.kernel.lanes.records import Blocks, Record
 from farenv.kernel.lanes.values import Matrix, Real, Reals
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
-from farenv.model.packing import variable_slices
+from farenv.model.objectives import Utility
+from farenv.model.parts import design_parts
 from farenv.model.paths import bs_hop, user_hop
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario
@@ -30,12 +31,21 @@ class Paths(Record):
 
 @record
 class Link(Record):
-    """One draw in each lane. The `_at` fields say where a part of the design vector x begins."""
+    """One draw in each lane. The `_at` fields say where a part of the design vector x begins.
 
+    Without a relay the BS stands in the place of FAR-U: `relay_in` and `in_at` are its own, H is the
+    identity, and the reference points are the origin.
+    """
+
+    has_relay: int
+    shares_power: int  # whether the power limit is on the sum, as in the dual of a downlink
+    streams: int
+    arrays: int  # how many groups of antennas keep a spacing
     users: int
     relay_in: int
     relay_out: int
     bs: int
+    user_at: int
     in_at: int
     out_at: int
     bs_at: int
@@ -50,12 +60,16 @@ class Link(Record):
     relay_noise_w: float
     circuit_power_w: float
     max_relay_power_w: float
-    max_power_w: Reals  # [K]
+    utility: int  # a `farenv.model.objectives.Utility`
+    fixed_cost_w: float  # the objective's cost is this, plus
+    power_price: float  # this times the transmitted power
+    rate_weights: Reals  # [K]; zero if the utility is not their weighted sum
+    max_power_w: Reals
     min_sinr: Reals
     min_rate: Reals  # nat/s/Hz
     user_x_m: Reals
     user_depth_m: Reals
-    user_strength_w: Reals  # Pmax_k β_k at 1 m
+    user_strength_w: Reals  # Pmax_k β_k at 1 m; without a relay, over the noise
     bs_strength_per_w: Real  # β0 / σr² at 1 m
     user_paths: Paths
     bs_paths: Paths
@@ -96,10 +110,15 @@ class Work(Record):
     power_w: Reals
     full_power_amplitude: Reals  # √(Pmax_k β_k)
     sinr: Reals
+    rates: Reals  # nat/s/Hz
+    by_rate: Reals
     by_sinr: Reals  # dJ/dγ_k, which the caller sets
-    unwanted: Reals  # interference plus noise
-    by_unwanted: Reals
+    interference_plus_noise: Reals
+    by_interference: Reals
     total_power_w: Real
+    cost_w: Real  # the objective's denominator
+    log_power_sum: Real  # under a shared limit, ln(Σ p / Pmax) as x asks for it
+    by_log_power_sum: Real
     bs_gain_per_w: Real  # β0 / σr², times an amplifier's gain
     relay_input_w: Real
     relay_power_w: Real
@@ -117,27 +136,41 @@ class Links(Blocks):
     ) -> None:
         self.scenario, self.relay, self.dtype = scenario, describe_relay(scenario, relay), dtype
         users, relay_in, relay_out, bs = scenario.sizes
-        where = variable_slices(scenario)
+        parts, objective = design_parts(scenario), scenario.goal
+        array_starts = [part.at.start for part in parts if part.keeps_spacing]
         user_count, bs_count = scenario.path_counts
         self._hops = [((users, 1 + user_count), (relay_in, users)), ((1, 1 + bs_count), (bs, relay_out))]
         user_paths, bs_paths = (
             dict.fromkeys(("gains", "departures", "arrivals"), paths) | {"frozen": matrix}
             for paths, matrix in self._hops
         )
-        per_user = ("max_power_w", "min_sinr", "min_rate", "user_x_m", "user_depth_m", "user_strength_w")
+        per_user = (
+            "rate_weights",
+            "max_power_w",
+            "min_sinr",
+            "min_rate",
+            "user_x_m",
+            "user_depth_m",
+            "user_strength_w",
+        )
         super().__init__(
             Link,
             count,
             dtype,
+            has_relay=scenario.has_relay,
+            shares_power=scenario.link_kind.is_downlink,
+            streams=scenario.streams,
+            arrays=len(array_starts),
             users=users,
             relay_in=relay_in,
             relay_out=relay_out,
             bs=bs,
-            in_at=where["relay_in_antennas_m"].start,
-            out_at=where["relay_out_antennas_m"].start,
-            bs_at=where["bs_antennas_m"].start,
-            power_at=where["power_w"].start,
-            phase_at=where["power_w"].stop,
+            user_at=parts.antennas.start,
+            in_at=array_starts[0],
+            out_at=array_starts[len(array_starts) // 2],
+            bs_at=array_starts[-1],
+            power_at=parts.powers.start,
+            phase_at=parts.size,
             diagonal=0 if relay == FAR else min(relay_in, relay_out),
             wall_turns_per_m=scenario.wall_wavenumber_per_m / (2 * math.pi),
             wall_width_m=scenario.wall_width_m,
@@ -147,23 +180,34 @@ class Links(Blocks):
             relay_noise_w=self.relay.noise_w,
             circuit_power_w=self.relay.circuit_power_w,
             max_relay_power_w=self.relay.max_transmit_power_w,
+            utility=objective.utility,
+            fixed_cost_w=self.relay.circuit_power_w * objective.pays_circuit_power,
+            power_price=objective.pays_transmit_power,
             user_paths=user_paths,
             bs_paths=bs_paths,
             **dict.fromkeys(per_user, users),
         )
         self["max_power_w"], self["min_sinr"] = scenario.max_powers_w, scenario.min_sinrs
         self["min_rate"] = np.log1p(scenario.min_sinrs)
+        self["rate_weights"] = scenario.weights * (objective.utility == Utility.WEIGHTED_SUM)
 
     def load(self, draws: Draws) -> "Links":
         """Take `count` draws, or one for all rows."""
         scenario = self.scenario
         self["user_x_m"] = draws.user_xy_m[..., 0]
-        self["user_depth_m"] = draws.user_xy_m[..., 1] - scenario.wall_far_side_m
-        self["user_strength_w"] = scenario.reference_gain * scenario.max_powers_w * draws.user_shadowing
-        self["bs_strength_per_w"] = (
-            scenario.reference_gain * self.relay.amplitude**2 / scenario.bs_noise_w * draws.bs_shadowing
-        )
-        for name, hop in (("user_paths", user_hop(scenario, draws)), ("bs_paths", bs_hop(scenario, draws))):
+        strengths_w = scenario.reference_gain * scenario.max_powers_w * draws.user_shadowing
+        hops = {"user_paths": user_hop(scenario, draws)}
+        if scenario.has_relay:
+            hops["bs_paths"] = bs_hop(scenario, draws)
+            self["user_depth_m"] = draws.user_xy_m[..., 1] - scenario.wall_far_side_m
+            self["user_strength_w"] = strengths_w
+            self["bs_strength_per_w"] = (
+                scenario.reference_gain * self.relay.amplitude**2 / scenario.bs_noise_w * draws.bs_shadowing
+            )
+        else:
+            self["user_depth_m"] = draws.user_xy_m[..., 1]
+            self["user_strength_w"] = strengths_w * scenario.wall_gain / scenario.receiver_noise_w
+        for name, hop in hops.items():
             self[f"{name}.gains"], self[f"{name}.frozen"] = hop.gains, hop.frozen
             self[f"{name}.departures"] = _as_points(hop.departures_per_m)
             self[f"{name}.arrivals"] = _as_points(hop.arrivals_per_m)
@@ -187,7 +231,11 @@ class Links(Blocks):
             ("heard filters combiners by_combiners", (users, bs)),
             ("factor errors outputs", (users, users)),
             ("leak by_leak", (users, relay_in)),
-            ("power_w full_power_amplitude sinr by_sinr unwanted by_unwanted", (users,)),
+            ("power_w full_power_amplitude sinr by_sinr rates by_rate", (users,)),
+            ("interference_plus_noise by_interference", (users,)),
         ]
         fields = {name: shape for names, shape in shapes for name in names.split()}
-        return Blocks(Work, None, self.dtype, user=hops[0], bs=hops[1], **fields)
+        work = Blocks(Work, None, self.dtype, user=hops[0], bs=hops[1], **fields)
+        if not self.scenario.has_relay:  # no evaluation changes these
+            work["through"], work["whitener"], work["bs_gain_per_w"] = np.eye(bs), np.eye(bs), 1.0
+        return work

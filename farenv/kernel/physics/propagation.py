@@ -1,6 +1,6 @@
 """From the design vector x to the matrices G and H of y = H (G s + n_u) + n_r, and derivatives back again.
 
-Everything at the BS is in units of its noise amplitude, so n_r has unit variance.
+Everything at the BS is in units of its noise amplitude, so n_r has unit variance. Without a relay, H = I.
 """
 
 import math
@@ -15,17 +15,18 @@ from farenv.kernel.lanes.functions import (
     dot,
     exp,
     log,
+    maximum,
     pair,
     phasor,
     points,
     power,
     sqrt,
     tiny,
+    where,
     zero,
 )
-from farenv.kernel.lanes.values import Points, Real, Reals
+from farenv.kernel.lanes.values import Complex, Points, Real, Reals
 from farenv.kernel.physics.link import HopWork, Link, Paths, Work
-from farenv.model.packing import USER_AT
 
 
 @inner
@@ -85,8 +86,8 @@ def _by_log_gain(hop: HopWork, k: int) -> Real:
 
 
 @traced
-def _user_distance_m2(x: Reals, user_x_m: Real, depth_m: Real) -> Real:
-    return power(pair(x[0] - user_x_m, x[1])) + depth_m * depth_m
+def _user_distance_m2(origin_m: Complex, user_x_m: Real, depth_m: Real) -> Real:
+    return power(pair(origin_m.real - user_x_m, origin_m.imag)) + depth_m * depth_m
 
 
 @traced
@@ -95,19 +96,35 @@ def _bs_distance_m2(x: Reals, depth_m: float) -> Real:
 
 
 @inner
-def propagate(link: Link, work: Work, x: Reals) -> None:
-    """Fill in G, Θ and H, each user's power, and the total power."""
-    work.total_power_w = zero(link) + link.circuit_power_w
+def _propagate_users(link: Link, work: Work, x: Reals) -> None:
+    """Fill in G, each user's power, the total power and the objective's cost."""
+    excess = zero(link)
+    if link.shares_power:
+        asked = tiny(link)
+        for k in range(link.users):
+            asked += exp(x[link.power_at + k])
+        work.log_power_sum = log(asked)
+        excess = maximum(work.log_power_sum, 0.0)
+    origin_m = pair(x[0], x[1]) * float(link.has_relay)
+    work.total_power_w, work.cost_w = zero(link) + link.circuit_power_w, tiny(link) + link.fixed_cost_w
     for k in range(link.users):
-        root = exp(0.5 * x[link.power_at + k])
+        root = exp(0.5 * (x[link.power_at + k] - excess))
         work.power_w[k] = link.max_power_w[k] * root * root
         work.total_power_w += work.power_w[k]
-        loss = exp(-0.25 * link.exponent * log(_user_distance_m2(x, link.user_x_m[k], link.user_depth_m[k])))
+        work.cost_w += work.power_w[k] * link.power_price
+        distance_m2 = _user_distance_m2(origin_m, link.user_x_m[k], link.user_depth_m[k])
+        loss = exp(-0.25 * link.exponent * log(distance_m2))
         work.full_power_amplitude[k] = sqrt(link.user_strength_w[k]) * loss
         work.user.amplitudes[k] = work.full_power_amplitude[k] * root
-    u, b = points(x, link.in_at, link.relay_in), points(x, link.out_at, link.relay_out)
-    _hop(link.user_paths, work.user, points(x, USER_AT, link.users), u)
+    _hop(
+        link.user_paths, work.user, points(x, link.user_at, link.users), points(x, link.in_at, link.relay_in)
+    )
 
+
+@inner
+def _propagate_relay(link: Link, work: Work, x: Reals) -> None:
+    """Fill in Θ and H, and add what an amplifying relay spends."""
+    u, b = points(x, link.in_at, link.relay_in), points(x, link.out_at, link.relay_out)
     loss = exp(-0.5 * link.exponent * log(_bs_distance_m2(x, link.wall_distance_m)))
     work.bs_gain_per_w = link.bs_strength_per_w * loss
     if link.max_relay_power_w > 0:
@@ -118,6 +135,7 @@ def propagate(link: Link, work: Work, x: Reals) -> None:
         work.relay_power_w = link.max_relay_power_w * exp(x[link.phase_at + link.diagonal])
         work.bs_gain_per_w *= work.relay_power_w / work.relay_input_w
         work.total_power_w += work.relay_power_w
+        work.cost_w += work.relay_power_w * link.power_price
     amplitude = sqrt(work.bs_gain_per_w)
     for p in range(link.relay_out):
         work.bs.amplitudes[p] = amplitude
@@ -136,39 +154,41 @@ def propagate(link: Link, work: Work, x: Reals) -> None:
 
 
 @inner
-def backpropagate(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: Reals) -> None:
-    """dJ/dx from `user.by_matrix`, `by_through` and dJ/d(total power in W)."""
-    for i in range(len(gradient)):
-        gradient[i] = 0.0
+def propagate(link: Link, work: Work, x: Reals) -> None:
+    """Fill in G and H, each user's power, the total power and the objective's cost."""
+    _propagate_users(link, work, x)
+    if link.has_relay:
+        _propagate_relay(link, work, x)
+
+
+@inner
+def _backpropagate_bs_hop(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: Reals) -> None:
     product(work.bs.by_matrix, work.by_through, adjoint(work.wall))
     product(work.by_wall, adjoint(work.bs.matrix), work.by_through)
-    by_inner, by_outer = (
-        points(gradient, link.in_at, link.relay_in),
-        points(gradient, link.out_at, link.relay_out),
-    )
-    by_bs, by_users = points(gradient, link.bs_at, link.bs), points(gradient, USER_AT, link.users)
-
+    by_outer, by_bs = points(gradient, link.out_at, link.relay_out), points(gradient, link.bs_at, link.bs)
     _hop_gradient(link.bs_paths, work.bs, points(x, link.bs_at, link.bs), by_outer, by_bs)
     by_bs_gain = zero(link)
     for p in range(link.relay_out):
         by_bs_gain += _by_log_gain(work.bs, p)
-    by_outer_origin = pair(x[2], x[3]) * (
-        -link.exponent * by_bs_gain / _bs_distance_m2(x, link.wall_distance_m)
-    )
+    pull = -link.exponent * by_bs_gain / _bs_distance_m2(x, link.wall_distance_m)
+    points(gradient, 0, 2)[1] = pair(x[2], x[3]) * pull
     if link.max_relay_power_w > 0:
         gradient[link.phase_at + link.diagonal] = by_power_w * work.relay_power_w + by_bs_gain
         for q in range(link.diagonal):
             for k in range(link.users):
                 work.user.by_matrix[q, k] -= work.user.matrix[q, k] * (by_bs_gain / work.relay_input_w)
 
-    _hop_gradient(link.user_paths, work.user, points(x, link.in_at, link.relay_in), by_users, by_inner)
-    by_inner_origin = pair(zero(link), 0.0)
-    for k in range(link.users):
-        by_level = _by_log_gain(work.user, k)
-        gradient[link.power_at + k] = by_level + by_power_w * work.power_w[k]
-        pull = link.exponent * by_level / _user_distance_m2(x, link.user_x_m[k], link.user_depth_m[k])
-        by_inner_origin += pair(link.user_x_m[k] - x[0], -x[1]) * pull
 
+@inner
+def _backpropagate_wall(link: Link, work: Work, x: Reals, gradient: Reals) -> None:
+    """Add the derivatives by all that the wall sees, and by o_u through the users' path loss."""
+    by_inner = points(gradient, link.in_at, link.relay_in)
+    by_outer, by_origins = points(gradient, link.out_at, link.relay_out), points(gradient, 0, 2)
+    by_inner_origin, by_outer_origin = pair(zero(link), 0.0), by_origins[1]
+    for k in range(link.users):
+        distance_m2 = _user_distance_m2(pair(x[0], x[1]), link.user_x_m[k], link.user_depth_m[k])
+        pull = link.exponent * gradient[link.power_at + k] / distance_m2
+        by_inner_origin += pair(link.user_x_m[k] - x[0], -x[1]) * pull
     for p in range(link.diagonal):
         gradient[link.phase_at + p] = 2.0 * cross(work.wall[p, p], work.by_wall[p, p])
     for p in range(0 if link.diagonal else link.relay_out):
@@ -178,5 +198,35 @@ def backpropagate(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: 
             by_outer[p] -= push
             by_inner_origin += push
             by_outer_origin -= push
-    by_origins = points(gradient, 0, 2)
     by_origins[0], by_origins[1] = by_inner_origin, by_outer_origin
+
+
+@inner
+def backpropagate(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: Reals) -> None:
+    """dJ/dx from `user.by_matrix`, `by_through` and dJ/d(total power in W).
+
+    At a shared power limit, one user's gain is the others' loss. If J would rather spend less, the
+    powers get the slope that they have below the limit, which leads back there.
+    """
+    for i in range(len(gradient)):
+        gradient[i] = 0.0
+    if link.has_relay:
+        _backpropagate_bs_hop(link, work, x, by_power_w, gradient)
+    by_users, by_inner = (
+        points(gradient, link.user_at, link.users),
+        points(gradient, link.in_at, link.relay_in),
+    )
+    _hop_gradient(link.user_paths, work.user, points(x, link.in_at, link.relay_in), by_users, by_inner)
+    for k in range(link.users):
+        gradient[link.power_at + k] = _by_log_gain(work.user, k)
+    if link.has_relay:
+        _backpropagate_wall(link, work, x, gradient)
+    work.by_log_power_sum = 0.0
+    for k in range(link.users):
+        gradient[link.power_at + k] += by_power_w * work.power_w[k]
+        work.by_log_power_sum += gradient[link.power_at + k]
+    if link.shares_power:
+        at_limit = (work.log_power_sum > -1e-6) & (work.by_log_power_sum > 0.0)
+        price_per_w = where(at_limit, work.by_log_power_sum / (link.max_power_w[0] + tiny(link)), 0.0)
+        for k in range(link.users):
+            gradient[link.power_at + k] -= price_per_w * work.power_w[k]

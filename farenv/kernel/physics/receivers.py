@@ -17,7 +17,8 @@ def mmse_sinrs(link: Link, work: Work) -> None:
 
     As E = E (I + W^H W) E, also γ_k = (Σ_{i≠k} |E_ki|² + ‖(W E)_k‖²) / E_kk², which has no cancellation.
     """
-    whiten(work.through, work.whitener, link.relay_noise_w)
+    if link.has_relay:
+        whiten(work.through, work.whitener, link.relay_noise_w)
     product(work.heard, adjoint(work.user.matrix), adjoint(work.through))
     whiten(work.heard, work.factor, 1.0)
     product(work.errors, adjoint(work.factor), work.factor)
@@ -37,11 +38,12 @@ def _output_gradient(link: Link, work: Work, x: Reals, by_power_w: Real, gradien
     """dJ/dx from the derivatives by the outputs Ω^H H G and by each user's interference plus noise."""
     product(work.by_leak, work.outputs, adjoint(work.user.matrix))
     for k in range(link.users):
-        by_noise = work.by_unwanted[k] * link.relay_noise_w
+        by_noise = work.by_interference[k] * link.relay_noise_w
         for q in range(link.relay_in):
             work.by_leak[k, q] += work.leak[k, q] * by_noise
     product(work.user.by_matrix, adjoint(work.leak), work.outputs)
-    product(work.by_through, adjoint(work.combiners), work.by_leak)
+    if link.has_relay:
+        product(work.by_through, adjoint(work.combiners), work.by_leak)
     backpropagate(link, work, x, by_power_w, gradient)
 
 
@@ -52,7 +54,7 @@ def mmse_gradient(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: 
     product(work.leak, work.filters, work.through)
     for k in range(link.users):
         weight = work.by_sinr[k] / power(work.errors[k, k])
-        work.by_unwanted[k] = -weight
+        work.by_interference[k] = -weight
         for i in range(link.users):
             work.outputs[k, i] = work.errors[k, i] * weight
     _output_gradient(link, work, x, by_power_w, gradient)
@@ -64,28 +66,28 @@ def given_sinrs(link: Link, work: Work) -> None:
     product(work.leak, work.combiners, work.through)
     product(work.outputs, work.leak, work.user.matrix)
     for k in range(link.users):
-        unwanted = tiny(work)  # a zero combiner hears nothing
+        disturbance = tiny(work)  # a zero combiner hears nothing
         for n in range(link.bs):
-            unwanted += power(work.combiners[k, n])
+            disturbance += power(work.combiners[k, n])
         for q in range(link.relay_in):
-            unwanted += link.relay_noise_w * power(work.leak[k, q])
+            disturbance += link.relay_noise_w * power(work.leak[k, q])
         for i in range(link.users):
             if i != k:
-                unwanted += power(work.outputs[k, i])
-        work.unwanted[k] = unwanted
-        work.sinr[k] = power(work.outputs[k, k]) / unwanted
+                disturbance += power(work.outputs[k, i])
+        work.interference_plus_noise[k] = disturbance
+        work.sinr[k] = power(work.outputs[k, k]) / disturbance
 
 
 @inner
 def given_gradient(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: Reals) -> None:
     """dJ/dx with the combiners fixed, and `work.by_combiners`."""
     for k in range(link.users):
-        by_signal = work.by_sinr[k] / work.unwanted[k]
-        work.by_unwanted[k] = -by_signal * work.sinr[k]
+        by_signal = work.by_sinr[k] / work.interference_plus_noise[k]
+        work.by_interference[k] = -by_signal * work.sinr[k]
         for i in range(link.users):
-            work.outputs[k, i] *= by_signal if i == k else work.by_unwanted[k]
+            work.outputs[k, i] *= by_signal if i == k else work.by_interference[k]
     _output_gradient(link, work, x, by_power_w, gradient)
     product(work.by_combiners, work.by_leak, adjoint(work.through))
     for k in range(link.users):
         for n in range(link.bs):
-            work.by_combiners[k, n] += work.combiners[k, n] * work.by_unwanted[k]
+            work.by_combiners[k, n] += work.combiners[k, n] * work.by_interference[k]

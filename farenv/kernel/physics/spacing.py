@@ -22,8 +22,7 @@ from farenv.kernel.lanes.rows import read_rows, write_rows
 from farenv.kernel.lanes.values import Complex, Mask, Points, Reals
 from farenv.kernel.physics.link import Link
 from farenv.model.arrays import Array
-from farenv.model.designs import ANTENNA_FIELDS
-from farenv.model.packing import variable_slices
+from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 
 SLACK_M = 6e-10  # inside the model's tolerance, and outside the rounding of a tightest grid
@@ -41,7 +40,7 @@ class Move(Record):
 
 @inner
 def array_span(link: Link, array: int) -> tuple[int, int]:
-    """(at, count) of U, B or R, for `array` 0, 1 or 2."""
+    """(at, count) of U, B or R, for `array` 0, 1 or 2. Without a relay, array 0 is R."""
     if array == 0:
         return link.in_at, link.relay_in
     if array == 1:
@@ -106,7 +105,7 @@ def space_array(
 
 
 @record
-class _Request(Record):
+class _Journey(Record):
     x: Reals
     move: Move
 
@@ -123,27 +122,25 @@ def _space(
     extra: float,
     sweeps: int,
 ) -> None:
-    request = _Request(memory, 0)
-    for block in range((len(xs) - 1) // lane_count(request) + 1):
-        read_rows(request.x, xs, block)
-        read_rows(request.move.target, goals, block)
-        read_rows(request.move.low, lows, block)
-        read_rows(request.move.high, highs, block)
-        for array in range(3):
-            space_array(request.x, request.move, spans[array, 0], spans[array, 1], spacing_m, extra, sweeps)
-        write_rows(request.move.target, goals, block)
+    journey = _Journey(memory, 0)
+    for block in range((len(xs) - 1) // lane_count(journey) + 1):
+        read_rows(journey.x, xs, block)
+        read_rows(journey.move.target, goals, block)
+        read_rows(journey.move.low, lows, block)
+        read_rows(journey.move.high, highs, block)
+        for array in range(len(spans)):
+            space_array(journey.x, journey.move, spans[array, 0], spans[array, 1], spacing_m, extra, sweeps)
+        write_rows(journey.move.target, goals, block)
 
 
 class Spacer:
     """Moves batches of design vectors without breaking the spacing. Each thread needs its own."""
 
     def __init__(self, scenario: Scenario) -> None:
-        where, self._spacing_m = variable_slices(scenario), scenario.min_spacing_m
-        self._spans = np.array(
-            [[where[name].start for name in ANTENNA_FIELDS[1:]], scenario.sizes[1:]]
-        ).T.copy()
-        self._size = size = where["power_w"].start
-        self._request = Blocks(_Request, None, x=size, move={"target": size, "low": size, "high": size})
+        parts, self._spacing_m = design_parts(scenario), scenario.min_spacing_m
+        self._spans = np.array([(part.at.start, part.count) for part in parts if part.keeps_spacing])
+        self._size = size = parts.antennas.stop
+        self._journey = Blocks(_Journey, None, x=size, move={"target": size, "low": size, "high": size})
 
     def move(
         self,
@@ -163,5 +160,5 @@ class Spacer:
         goals = np.ascontiguousarray(np.clip(target, low, high))
         if x.shape != goals.shape or min(each.shape[1] for each in (x, low, high)) < self._size:
             raise ValueError(f"x {x.shape}, target {goals.shape} and the box must be whole design vectors")
-        _space(self._request.memory, self._spans, x, goals, low, high, self._spacing_m, float(extra), sweeps)
+        _space(self._journey.memory, self._spans, x, goals, low, high, self._spacing_m, float(extra), sweeps)
         return goals

@@ -1,10 +1,14 @@
 """The augmented Lagrangian that a local climb ascends.
 
-    L = w ln(Σ_k r_k / total power) - Σ_c (max(λ_c - ρ g_c, 0)² - λ_c²) / (2ρ)
+    L = w ln(utility / cost) - Σ_c (max(λ_c - ρ g_c, 0)² - λ_c²) / (2ρ)
 
-The limits g_c ≥ 0 are ln(γ_k / γmin_k) for each user, then gap / spacing - 1 for each pair of antennas in
-an array, both less a margin. In the logarithm, tolerances mean the same at any scale of EE; the weight w
-makes a change of L about a change of the sum rate in nat/s/Hz at ordinary SNR.
+The limits g_c ≥ 0 are ln(γ_k / γmin_k) for each user, and gap / spacing - 1 for each pair of antennas in
+an array, both less a margin. In the logarithm, tolerances mean the same at any scale of the objective; the
+weight w makes a change of L about a change of the sum rate in nat/s/Hz at ordinary SNR.
+
+A minimum of rates has kinks. Its logarithm is therefore replaced by a bound t, with the further limits
+ln r_k - t ≥ 0, and L is maximised over t in each evaluation. The multipliers λ are in that order: minimum
+rates, any bounds, spacings.
 """
 
 from farenv.kernel.lanes.compiling import inner, record, traced
@@ -25,11 +29,13 @@ from farenv.kernel.lanes.functions import (
 from farenv.kernel.lanes.records import Record
 from farenv.kernel.lanes.values import Mask, Real, Reals
 from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.physics.objective import MINIMUM, rate_utility
 from farenv.kernel.physics.propagation import propagate
 from farenv.kernel.physics.receivers import mmse_gradient, mmse_sinrs
 from farenv.kernel.physics.spacing import SLACK_M, array_span
 
 NATS_PER_STREAM = 7.0
+_BOUND_STIFFER = 8.0  # than a minimum rate, whose limit is in ln γ, and so moves more
 
 
 @record
@@ -65,14 +71,15 @@ def _charge(trial: Trial, index: int, room: Real, stiffness: Real) -> Real:
 
 @inner
 def _charge_spacing(link: Link, trial: Trial) -> Mask:
-    spacing_m, index, crowded = link.min_spacing_m, link.users - 1, no_lanes(link)
+    spacing_m, crowded = link.min_spacing_m, no_lanes(link)
+    index = link.users * (2 if link.utility == MINIMUM else 1) - 1
     aim_m, least_m = spacing_m * (1 + trial.margin), max(spacing_m - SLACK_M, 0.0)
-    for array in range(3 if spacing_m > 0 else 0):
+    for array in range(link.arrays if spacing_m > 0 else 0):
         at, count = array_span(link, array)
         places, pushes, movable = (
             points(trial.x, at, count),
             points(trial.gradient, at, count),
-            trial.low[at] < trial.high[at],
+            (trial.low[at] < trial.high[at]) | (trial.low[at + 1] < trial.high[at + 1]),
         )
         for i in range(count):
             for j in range(i):
@@ -92,22 +99,52 @@ def _charge_spacing(link: Link, trial: Trial) -> Mask:
 
 
 @inner
+def _charge_bound(link: Link, work: Work, trial: Trial, weight: float, log_lowest: Real) -> None:
+    """Put the best bound t in the place of ln min_k r_k, and set `work.by_sinr` for it.
+
+    At that t the forces of its limits add up to the weight w. Newton's method finds it in K steps.
+    """
+    stiffness, bound = trial.rate_stiffness * _BOUND_STIFFER, log_lowest + 1e3
+    for k in range(link.users):
+        work.by_sinr[k] = log(work.rates[k] + tiny(link)) - trial.multipliers[link.users + k] / stiffness
+    for _ in range(link.users):
+        total, count = weight / stiffness, tiny(link)
+        for k in range(link.users):
+            pulls = work.by_sinr[k] <= bound
+            total += where(pulls, work.by_sinr[k], 0.0)
+            count += pulls
+        bound = total / count
+    trial.lagrangian += weight * (bound - log_lowest)
+    trial.priced += weight * (bound - log_lowest)
+    for k in range(link.users):
+        rate = work.rates[k] + tiny(link)
+        force = _charge(trial, link.users + k, log(rate) - bound, stiffness)
+        work.by_sinr[k] = force / (rate * (1.0 + work.sinr[k]))
+
+
+@inner
 def judge(link: Link, work: Work, trial: Trial) -> Mask:
     """Fill in the trial's results. Returns the lanes in which an array that may move breaks its spacing."""
     propagate(link, work, trial.x)
     mmse_sinrs(link, work)
-    sum_rate = tiny(link)
     for k in range(link.users):
-        sum_rate += log1p(work.sinr[k])
-    weight = NATS_PER_STREAM * min(link.users, link.relay_in, link.relay_out, link.bs)
-    trial.objective = trial.lagrangian = trial.priced = weight * log(sum_rate / work.total_power_w)
+        work.rates[k] = log1p(work.sinr[k])
+    utility, weight = rate_utility(link, work), NATS_PER_STREAM * link.streams
+    trial.objective = trial.lagrangian = trial.priced = weight * log(utility / work.cost_w)
     trial.violation = trial.shortfall = zero(link)
     for k in range(link.users):
-        # In ln γ a floor pulls on a nearly silent user as hard as on a loud one.
+        work.by_sinr[k] = weight * work.by_rate[k] / (utility * (1.0 + work.sinr[k]))
+    if link.utility == MINIMUM:
+        _charge_bound(link, work, trial, weight, log(utility))
+    for k in range(link.users):
+        # In ln γ a minimum rate pulls on a nearly silent user as hard as on a strong one.
         sinr = work.sinr[k] + tiny(link)
         room = where(link.min_sinr[k] > 0.0, log(sinr / link.min_sinr[k]), 1e6)
         trial.shortfall += maximum(-room, 0.0)
-        force = _charge(trial, k, room - trial.margin, trial.rate_stiffness)
-        work.by_sinr[k] = weight / (sum_rate * (1.0 + sinr)) + force / sinr
-    mmse_gradient(link, work, trial.x, -weight / work.total_power_w, trial.gradient)
+        work.by_sinr[k] += _charge(trial, k, room - trial.margin, trial.rate_stiffness) / sinr
+    mmse_gradient(link, work, trial.x, -weight * link.power_price / work.cost_w, trial.gradient)
+    if link.shares_power:  # beyond the limit L is flat, so a climb that would spend less steps back to it
+        excess = where(work.by_log_power_sum < 0.0, maximum(work.log_power_sum, 0.0), 0.0)
+        for k in range(link.users):
+            trial.x[link.power_at + k] -= excess
     return _charge_spacing(link, trial)

@@ -16,20 +16,14 @@ from farenv.kernel.search.ascent import Climb, ascend, begin_climbs
 from farenv.kernel.search.lagrangian import judge
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
-from farenv.model.packing import USER_AT, count_variables, held_entries, variable_limits, variable_slices
+from farenv.model.objectives import Utility
+from farenv.model.packing import count_variables
+from farenv.model.parts import design_parts
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 
 LOWEST_POWER = -40.0  # ln(p / Pmax)
-INFEASIBLE = -1e4  # a design that misses a floor has this merit, less its shortfall
-_SCALE_WAVELENGTHS = {
-    "relay_in_origin_m": 0.05,
-    "relay_out_origin_m": 0.05,
-    "user_antennas_m": 0.5,
-    "relay_in_antennas_m": 0.1,
-    "relay_out_antennas_m": 0.1,
-    "bs_antennas_m": 0.4,
-}
+INFEASIBLE = -1e4  # a design that misses a minimum rate has this merit, less its shortfall
 _ROWS_AT_ONCE, _NUMBERS_AT_ONCE = 64, 2**22
 
 
@@ -98,19 +92,20 @@ class Space:
 
     def __init__(self, scenario: Scenario, relay: str = FAR, held: Collection[str] = ()) -> None:
         self.scenario, self.relay, self.size = scenario, relay, count_variables(scenario, relay)
-        self.num_limits = scenario.num_users + sum(math.comb(size, 2) for size in scenario.sizes[1:])
-        where = variable_slices(scenario)
-        self.low, self.high = variable_limits(scenario, LOWEST_POWER)
+        self.parts = parts = design_parts(scenario)
+        self.rate_limits = scenario.num_users * (2 if scenario.goal.utility == Utility.MINIMUM else 1)
+        self.num_limits = self.rate_limits + sum(math.comb(p.count, 2) for p in parts if p.keeps_spacing)
+        self.low, self.high = parts.box(LOWEST_POWER)
+        self.held = np.zeros(self.size, bool)
+        self.held[: parts.size] = parts.mask(held)
         self.scale = np.ones(self.size)
-        self.held = np.pad(held_entries(scenario, held), (0, self.size - len(self.low)))
-        self.scale[where["power_w"]] = 2.0
-        self.arrays = slice(where["relay_in_antennas_m"].start, where["power_w"].start)
-        for name, wavelengths in _SCALE_WAVELENGTHS.items():
-            self.scale[where[name]] = wavelengths * scenario.wavelength_m
+        self.scale[parts.powers] = 2.0
+        for part in parts:
+            self.scale[part.at] = part.scale_m
         if phases := max(self.size - len(self.low) - 1, 0):  # and then the amplifier's level
             self.low = np.concatenate([self.low, np.full(phases, -1e3), [LOWEST_POWER]])
             self.high = np.concatenate([self.high, np.full(phases, 1e3), [0.0]])
-            self.scale[:USER_AT] = 0.2 * scenario.wall_distance_m  # they act on path loss alone
+            self.scale[parts.origins] = 0.2 * scenario.wall_distance_m  # they act on path loss alone
 
     def box(self, x: Array) -> tuple[Array, Array]:
         """The lowest and highest values [B, n] for climbs that begin at x [B, n]."""
@@ -158,7 +153,7 @@ class LocalSearch:
         self.best["x"], self.best["merit"] = start, -np.inf
 
     def run(self, x: Array, evaluations: int, rows: Array | bool = True, stiffer: float = 1.0) -> None:
-        """Climb from x [D, n] in these rows, with rate floors `stiffer` than at first; update `best`."""
+        """Climb from x [D, n] in these rows, with minimum rates `stiffer` than at first; update `best`."""
         self.climbs["trial.x"] = np.clip(x, self.low, self.high)
         self.climbs["running"] = rows
         _converge(
@@ -166,20 +161,22 @@ class LocalSearch:
         )
 
     def converge(self, x: Array, evaluations: int) -> Array:
-        """The best valid vectors [D, n] met on the way from x; where floors are missed, the nearest.
+        """The best valid vectors [D, n] met on the way from x; where minimum rates are missed, the nearest.
 
         A climb that stays short of a limit has its arrays spaced and fixed, and goes on with the rest.
+        `cut_off` then tells which climbs had not converged within `evaluations`.
         """
         self.run(x, evaluations)
-        if (short := (self.climbs["violation"] >= FINE.margin) | (self.climbs["running"] > 0)).any():
+        self.cut_off = self.climbs["running"] > 0
+        if (short := (self.climbs["violation"] >= FINE.margin) | self.cut_off).any():
             x = Spacer(self.space.scenario).move(
                 self._start, self.climbs["x"], self.low, self.high, 1e-6, 2000
             )
-            arrays = self.space.arrays
+            arrays = self.space.parts.arrays
             self.low[:, arrays] = self.high[:, arrays] = x[:, arrays]
             self.climbs["trial.low"], self.climbs["trial.high"] = self.low, self.high
             multipliers = self.climbs["trial.multipliers"]
-            multipliers[:, self.space.scenario.num_users :] = 0
+            multipliers[:, self.space.rate_limits :] = 0
             self.climbs["trial.multipliers"] = multipliers
             self.run(x, evaluations // 2, short, stiffer=30.0)
         return self.best["x"]
@@ -188,12 +185,12 @@ class LocalSearch:
 def climb(
     scenario: Scenario, draws: Draws, x: Array, held: Collection[str] = (), steps: int = 200, relay: str = FAR
 ) -> Array:
-    """One local climb of EE for each row, under the rate floors and the spacing.
+    """One local climb of the objective for each row, under the minimum rates and the spacing.
 
     Args:
         scenario: The system.
         draws: One for each row, or one for all.
-        x: Well-spaced design vectors [B, n], as `farenv.model.packing` defines them.
+        x: Well-spaced design vectors [B, n], as `farenv.model.parts` defines them.
         held: Design fields that keep their values. With all positions held, this is power control.
         steps: The most evaluations of a climb; half as many again may go into meeting the limits.
         relay: What sits in the wall.

@@ -10,7 +10,7 @@ together moves their F = Σ f_k along a logistic curve, whose Newton step to the
 from farenv.kernel.lanes.compiling import inner, traced
 from farenv.kernel.lanes.functions import clip, exp, log, maximum, minimum, no_lanes, part, where, zero
 from farenv.kernel.lanes.values import Real, Reals
-from farenv.kernel.physics.link import Link
+from farenv.kernel.physics.link import Link, Work
 from farenv.kernel.stepping.episode import Step
 
 FLOOR_FEATURES = ("held", "floor_load", "floor_balance", "floor_level", "floor_excess")
@@ -29,14 +29,14 @@ def _stream_share(sinr: Real) -> Real:
 
 
 @inner
-def _free_users(link: Link, step: Step, streams: int) -> tuple[Real, Real]:
+def _free_users(link: Link, work: Work, step: Step, streams: int) -> tuple[Real, Real]:
     """Rank the users by rate. Returns how many of the fastest go free, and the others' F*."""
     wanted = zero(link)
     for k in range(link.users):
         wanted += _stream_share(link.min_sinr[k])
         step.ranks[k] = 0.0
         for i in range(link.users):
-            step.ranks[k] += step.rates[i] >= step.rates[k] if i < k else step.rates[i] > step.rates[k]
+            step.ranks[k] += work.rates[i] >= work.rates[k] if i < k else work.rates[i] > work.rates[k]
     free = zero(link)
     full = no_lanes(link)
     for rank in range(streams):
@@ -50,18 +50,18 @@ def _free_users(link: Link, step: Step, streams: int) -> tuple[Real, Real]:
 
 
 @inner
-def observe_floors(link: Link, step: Step, log_powers: Reals, out: Reals) -> None:
+def observe_floors(link: Link, work: Work, step: Step, log_powers: Reals, out: Reals) -> None:
     """Write `out` [feature, K], given ln(p / Pmax) [K]. Only held users get values other than 0."""
-    users, streams = link.users, min(link.relay_in, link.relay_out, link.bs)
+    users, streams = link.users, link.streams
     if users <= streams:
         return
     held, balance = part(out, HELD * users, users), part(out, BALANCE * users, users)
-    free, wanted = _free_users(link, step, streams)
+    free, wanted = _free_users(link, work, step, streams)
     slack = zero(link) + streams
     reached = zero(link)
     mean_gap = zero(link)
     for k in range(users):
-        sinr = exp(step.rates[k]) - 1.0
+        sinr = exp(work.rates[k]) - 1.0
         held[k], balance[k] = step.ranks[k] >= free, _log_ratio(link.min_sinr[k], sinr)
         slack -= _stream_share(sinr)
         reached += held[k] * _stream_share(sinr)

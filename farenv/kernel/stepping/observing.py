@@ -88,7 +88,7 @@ def _guide(link: Link, step: Step, episode: Episode) -> None:
 @inner
 def _add_neighbours(link: Link, step: Step, x: Reals, crowding: Reals) -> None:
     """Add to `crowding` a push from each antenna that one move could bring too close."""
-    for array in range(3):
+    for array in range(link.arrays):
         at, count = array_span(link, array)
         places, pushes, near_m = (
             points(x, at, count),
@@ -126,14 +126,14 @@ def _observe_combiners(link: Link, work: Work, step: Step, episode: Episode, at:
 def _observe_powers(link: Link, work: Work, episode: Episode, out: Reals) -> None:
     """Write `link_snr` as FluidRelay-v1 has it, and the power features after it, to `out` [4, K]."""
     product(work.heard, adjoint(work.user.matrix), adjoint(work.through))
-    users = link.users
+    users, entries = link.users, link.bs * (link.relay_out * link.relay_in if link.has_relay else 1)
     for k in range(users):
-        snr, level = zero(link), episode.design[link.power_at + k]
+        snr, log_power = zero(link), episode.design[link.power_at + k]
         for n in range(link.bs):
             snr += power(work.heard[k, n])
-        out[k] = minimum(0.1 * log(1.0 + snr / (link.bs * link.relay_out * link.relay_in)), LIMIT)
-        out[users + k] = _squash(level - episode.x[link.power_at + k], 0.3)
-        out[2 * users + k] = exp(0.5 * level)
+        out[k] = minimum(0.1 * log(1.0 + snr / entries), LIMIT)
+        out[users + k] = _squash(log_power - episode.x[link.power_at + k], 0.3)
+        out[2 * users + k] = exp(0.5 * log_power)
         out[3 * users + k] = work.power_w[k] / work.total_power_w
 
 
@@ -152,24 +152,26 @@ def observe(link: Link, work: Work, step: Step, episode: Episode) -> None:
     noise_w = 1.0 / work.bs_gain_per_w + link.relay_noise_w
     for k in range(users):
         margin = where(
-            link.min_rate[k] > 0.0, minimum(log(step.rates[k] / link.min_rate[k] + 1e-9), 6.0), 6.0
+            link.min_rate[k] > 0.0, minimum(log(work.rates[k] / link.min_rate[k] + 1e-9), 6.0), 6.0
         )
         snr = work.full_power_amplitude[k] * work.full_power_amplitude[k] / noise_w
-        out[at + k] = minimum(0.1 * step.rates[k], LIMIT)
+        out[at + k] = minimum(0.1 * work.rates[k], LIMIT)
         out[at + users + k] = _squash(margin, 0.05)
         out[at + 2 * users + k] = minimum(0.1 * log(1.0 + snr), LIMIT)
     at += _NUM_USER_FEATURES * users
     if step.version:
         _observe_powers(link, work, episode, part(out, at - users, 4 * users))
     elif step.guided:
-        observe_floors(link, step, part(x, link.power_at, users), part(out, at, _NUM_FLOOR_FEATURES * users))
+        observe_floors(
+            link, work, step, part(x, link.power_at, users), part(out, at, _NUM_FLOOR_FEATURES * users)
+        )
         at += _NUM_FLOOR_FEATURES * users
     if step.combiner != MMSE:
         _observe_combiners(link, work, step, episode, at)
 
-    at, streams = step.episode_features_at, min(users, link.relay_in, link.relay_out, link.bs)
+    at, streams = step.episode_features_at, link.streams
     out[at] = 1.0 - episode.steps_taken / step.horizon
-    rate = episode.score * work.total_power_w / link.circuit_power_w if step.version else episode.score
+    rate = episode.score / step.rate_worth if step.version else episode.score
     out[at + 1] = clip(0.2 * rate / streams, -LIMIT, LIMIT)
     out[at + 2] = _squash(episode.reward / step.unit, 0.05)
     out[at + 3] = _squash((episode.score - episode.best_score) / step.unit, 0.05)

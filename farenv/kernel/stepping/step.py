@@ -4,6 +4,7 @@ from farenv.kernel.lanes.compiling import compiled, inner
 from farenv.kernel.lanes.functions import (
     clip,
     conj,
+    log,
     log1p,
     maximum,
     minimum,
@@ -20,6 +21,7 @@ from farenv.kernel.lanes.functions import (
 from farenv.kernel.lanes.rows import read_rows, write_rows
 from farenv.kernel.lanes.values import Points, Real
 from farenv.kernel.physics.link import Link, Work
+from farenv.kernel.physics.objective import NOTHING, rate_utility
 from farenv.kernel.physics.propagation import propagate
 from farenv.kernel.physics.receivers import given_gradient, given_sinrs, mmse_gradient, mmse_sinrs
 from farenv.kernel.physics.spacing import SWEEPS, array_span, space_array
@@ -44,7 +46,7 @@ def _decode_design(link: Link, step: Step, episode: Episode) -> None:
             low, high = maximum(low, here - step.reach[i]), minimum(high, here + step.reach[i])
         low, high = where(step.movable[i] > 0.0, low, x[i]), where(step.movable[i] > 0.0, high, x[i])
         move.target[i], move.low[i], move.high[i] = clip(wanted, low, high), low, high
-    for array in range(3):
+    for array in range(link.arrays):
         at, count = array_span(link, array)
         space_array(x, move, at, count, link.min_spacing_m, 0.003, SWEEPS)
     for i in range(len(x)):
@@ -78,30 +80,36 @@ def _whitened_share(offset: Points) -> Real:
 
 @inner
 def _score(link: Link, work: Work, step: Step, episode: Episode) -> None:
-    """Set the rates, EE, score, feasibility and `step.unit`, and `work.by_sinr` for the score."""
-    circuit_share, missed = link.circuit_power_w / work.total_power_w, no_lanes(link)
-    sum_rate = zero(link)
-    shortfall = zero(link)
-    streams_used = tiny(link)
-    penalty = step.rate_penalty * (circuit_share if step.version else zero(link) + 1.0)
+    """Set the rates, value, score, feasibility and `step.unit`, and `work.by_sinr` for the score."""
     for k in range(link.users):
         share = zero(link) + 1.0
         if step.combiner == WHITENED:
             share = _whitened_share(points(episode.combiners, 2 * k * link.bs, link.bs))
-        rate = step.rates[k] = log1p(share * work.sinr[k])
-        below = rate < link.min_rate[k] * (1 - step.rate_tolerance)
-        per_floor = 1.0 / link.min_rate[k]
-        sum_rate += rate
-        streams_used += work.sinr[k] / (1.0 + work.sinr[k])
-        shortfall += where(below, 1.0 - rate * per_floor, 0.0)
+        work.rates[k] = log1p(share * work.sinr[k])
+        work.by_sinr[k] = share / (1.0 + share * work.sinr[k])  # so far, of the user's rate
+    utility = rate_utility(link, work)
+    if link.utility == NOTHING:  # the power alone counts, and in decibels
+        limit_w = tiny(link)
+        for k in range(1 if link.shares_power else link.users):
+            limit_w += link.max_power_w[k]
+        episode.objective, step.rate_worth, streams_used = log(limit_w / work.cost_w), 1.0, zero(link) + 1.0
+    else:
+        step.rate_worth, streams_used = link.fixed_cost_w / work.cost_w, tiny(link)
+        episode.objective = utility * step.rate_worth
+    penalty = step.rate_penalty * (step.rate_worth if step.version else zero(link) + 1.0)
+    shortfall, missed = zero(link), no_lanes(link)
+    for k in range(link.users):
+        below, per_minimum = (
+            work.rates[k] < link.min_rate[k] * (1 - step.rate_tolerance),
+            1.0 / link.min_rate[k],
+        )
+        streams_used += work.by_rate[k] * work.sinr[k] / (1.0 + work.sinr[k])
+        shortfall += where(below, 1.0 - work.rates[k] * per_minimum, 0.0)
         missed |= below
-        by_rate = circuit_share + where(below, penalty * per_floor, 0.0)
-        work.by_sinr[k] = by_rate * share / (1.0 + share * work.sinr[k])
+        work.by_sinr[k] *= work.by_rate[k] * step.rate_worth + where(below, penalty * per_minimum, 0.0)
     episode.feasible = where(missed, 0.0, 1.0)
-    episode.ee = sum_rate * circuit_share
-    episode.score = episode.ee - penalty * shortfall
-    streams = min(link.users, link.relay_in, link.relay_out, link.bs)
-    step.unit = circuit_share * streams_used / streams if step.version else zero(link) + 1.0
+    episode.score = episode.objective - penalty * shortfall
+    step.unit = step.rate_worth * streams_used / link.streams if step.version else zero(link) + 1.0
 
 
 @inner
@@ -111,7 +119,7 @@ def _play(link: Link, work: Work, step: Step, episode: Episode, fresh: bool) -> 
     for i in range(len(x)):
         if fresh or i < link.power_at or not step.holds_floors:
             design[i] = x[i]
-        else:  # a controlled level is sought from where it was
+        else:  # a controlled power is sought from where it was
             design[i] = where(abs(design[i] - step.before[i]) > 0.0, design[i], x[i])
     propagate(link, work, design)
     if step.combiner == RAW:
@@ -129,7 +137,10 @@ def _play(link: Link, work: Work, step: Step, episode: Episode, fresh: bool) -> 
 @inner
 def _differentiate(link: Link, work: Work, step: Step, episode: Episode, controlled: bool) -> None:
     """Set the score's gradient in `step.unit`, by what the actions move."""
-    by_power_w = -(episode.score if step.version else episode.ee) / work.total_power_w
+    by_log_cost = episode.score if step.version else episode.objective
+    by_power_w = (
+        -(zero(link) + 1.0 if link.utility == NOTHING else by_log_cost) * link.power_price / work.cost_w
+    )
     if controlled:
         follow_floors(link, work, step.control, by_power_w)
     if step.combiner == RAW:
@@ -156,13 +167,14 @@ def _record(link: Link, work: Work, step: Step, episode: Episode, fresh: bool) -
         episode.best_x[i] = where(better, episode.design[i], episode.best_x[i])
     for i in range(len(episode.combiners)):
         episode.best_combiners[i] = where(better, episode.combiners[i], episode.best_combiners[i])
-    report = step.report
-    report[0], report[1], report[2], report[3] = episode.ee, episode.score, episode.reward, episode.feasible
-    report[4], report[5] = work.total_power_w, 0.0
+    report, sum_rate = step.report, zero(link)
     for k in range(link.users):
-        report[5] += step.rates[k]
-        report[REPORT_USERS_AT + k] = step.rates[k]
+        sum_rate += work.rates[k]
+        report[REPORT_USERS_AT + k] = work.rates[k]
         report[REPORT_USERS_AT + link.users + k] = work.power_w[k]
+    report[0] = sum_rate * (link.circuit_power_w / work.total_power_w)
+    report[1], report[2], report[3] = episode.score, episode.reward, episode.feasible
+    report[4], report[5], report[6] = work.total_power_w, sum_rate, episode.objective
 
 
 @compiled

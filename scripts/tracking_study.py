@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 import classical
 import farenv
 import train
+from train.studies.axes import axis_label
 from train.studies.report import write_figure
 from train.studies.statistics import ratio_of
-from train.studies.style import PAGE_IN, add_legend, axis_label, method_style, styled
+from train.studies.style import PAGE_IN, add_legend, method_style, styled
 from train.studies.tables import Table
 
 ANTENNAS = {

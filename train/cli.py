@@ -40,7 +40,7 @@ class _Formatter(logging.Formatter):
 def build_parser() -> argparse.ArgumentParser:
     """All commands and their flags."""
     parser = _Parser(
-        prog="farenv", description="Learn and optimise the energy efficiency of a fluid antenna relay."
+        prog="farenv", description="Learn and optimise fluid-antenna links, with or without a relay."
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")

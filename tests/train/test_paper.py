@@ -57,7 +57,7 @@ def test_the_figure_set_shows_what_the_solvers_give(cli, tmp_path, monkeypatch):
     with style.styled():
         lines = {
             line.get_label(): line
-            for line in experiment_figure(load_studies(folder), "distance").axes[1].lines
+            for line in experiment_figure(load_studies(folder), "distance", {}).axes[1].lines
         }
         for label, key in {
             "FAR (fast)": ("distance", "fast"),

@@ -15,7 +15,7 @@ import farenv
 import train
 from tests.cases import EDGES, sized
 from train.methods import Settings, find_method
-from train.studies import assignments
+from train.studies import assignments, plans
 from train.studies.axes import axis_values
 from train.studies.folders import OutputFolder, claim_folder, new_folder
 
@@ -93,6 +93,7 @@ def test_proven_infeasibility_is_told_apart_and_announced(cli):
 
 
 def test_a_killed_sweep_resumes_with_nothing_lost_or_stale(tmp_path, monkeypatch):
+    monkeypatch.setattr(plans, "DRAWS_TIMED_ALONE", 0)
     attempt, done, budget = assignments._attempt, [], [3]
 
     def counted(index, task):
@@ -158,7 +159,7 @@ def test_missed_floors_are_counted_by_user_on_the_true_channel():
     study, draws = train.compare(["fixed"], scenario, 32), farenv.sample_draws(scenario, 32)
     rates_bps = farenv.score(scenario, draws, classical.solve_fixed(scenario, draws)).rates_bps
     assert 0 < study.rows()[0]["missed_floor_share"] == np.mean(rates_bps[:, 0] < 9e7) / 2
-    assert "floors missed" in study.table().header
+    assert "users below minimum rate" in study.table().header
 
 
 def test_one_failed_point_does_not_end_the_rest(tmp_path):

@@ -48,8 +48,8 @@ def _probe(
 
 
 @compiled
-def _scatter(links: Array, point: Array, size_m: float, span_m: float, rng: np.random.Generator) -> None:
-    scatter(Link(links, 0), point, size_m, span_m, rng)
+def _scatter(links: Array, point: Array, box_m: Array, span_m: float, rng: np.random.Generator) -> None:
+    scatter(Link(links, 0), point, box_m, span_m, rng)
 
 
 class Landscape:
@@ -65,7 +65,6 @@ class Landscape:
         probe["trial.low"], probe["trial.high"] = space.low, space.high
         probe["trial.rate_stiffness"] = probe["trial.spacing_stiffness"] = STIFFNESS
         self._memory = links.memory, links.new_work().memory, probe.memory
-        self.losses(self.random_starts(1))  # loads the compiled code before any clock starts
 
     @property
     def best_x(self) -> Array:
@@ -76,7 +75,7 @@ class Landscape:
         """Random designs [count, n], as `fast` draws them."""
         scenario, points = self.space.scenario, np.tile(self._start, (count, 1))
         for point in points:
-            _scatter(self._memory[0], point, scenario.region_size_m, region_span_m(scenario), self.rng)
+            _scatter(self._memory[0], point, self.space.high, region_span_m(scenario), self.rng)
         return np.clip(points / self.space.scale, *self.bounds)
 
     def losses(self, scaled: Array) -> tuple[Array, Array]:

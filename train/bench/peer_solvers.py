@@ -4,7 +4,6 @@ All three call the kernel of `fast`, in batches where their method allows, and g
 its scaling. The best valid design that they evaluate counts.
 """
 
-import time
 import warnings
 from collections.abc import Callable
 
@@ -28,10 +27,9 @@ ADAM_STEPS = 300
 def _solve(search: Callable[[list[Landscape]], None], scenario: Scenario, draws: Draws, seed: int) -> Designs:
     space = Space(scenario)
     landscapes = [Landscape(space, draw, seed) for draw in draws]
-    began = time.perf_counter()
     search(landscapes)
     designs = unpack_designs(scenario, draws, np.array([landscape.best_x for landscape in landscapes]))
-    return with_mmse(scenario, draws, designs).timed(began)
+    return with_mmse(scenario, draws, designs)
 
 
 def solve_lbfgsb(scenario: Scenario, draws: Draws, restarts: int, seed: int) -> Designs:
@@ -80,7 +78,6 @@ def solve_cma(scenario: Scenario, draws: Draws, evaluations: int, seed: int) -> 
 
 def solve_adam(scenario: Scenario, draws: Draws, restarts: int, seed: int) -> Designs:
     """The best of `restarts` runs of projected Adam with a cosine schedule, all draws in one batch."""
-    torch.optim.Adam([torch.zeros(1)])  # torch sets itself up before the clock starts
 
     def search(landscapes: list[Landscape]) -> None:
         points = np.array([each.random_starts(restarts) for each in landscapes])

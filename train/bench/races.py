@@ -1,7 +1,6 @@
 """EE against time: `fast` beside its peers, and optimisers started from the policy."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import pairwise
@@ -13,37 +12,35 @@ from tqdm import tqdm
 from classical.alternating.algorithm4 import MAX_ROUNDS, run_algorithm4
 from classical.baselines.pso import solve_pso
 from classical.search.fast import EFFORTS, Searcher
-from farenv import Designs, Draws, Scenario, sample_draws, score, starting_designs
+from farenv import Designs, Draws, Scenario, sample_draws, starting_designs
 from train.bench.options import BenchOptions, Measured
 from train.bench.peer_solvers import solve_adam, solve_cma, solve_lbfgsb
-from train.methods import Settings, built_in, chain, find_method
-from train.studies.statistics import Estimate, mean_of
+from train.methods import Method, Settings, built_in, chain, find_method
+from train.methods.timing import solve_warm
+from train.studies.points import Outcome
+from train.studies.statistics import mean_of
 from train.studies.style import EE_LABEL, PAGE_IN, TIME_LABEL, add_legend, method_styles
-from train.studies.tables import Table, duration_text
+from train.studies.tables import Row, duration_text, plain_table
 
-Entrants = Mapping[tuple[str, str], Callable[[Scenario, Draws], Designs]]
+Entrants = Mapping[tuple[str, str], Callable[[Scenario, Draws], Any]]
 
 DRAWS = 64
 LEVELS = {"low": 0.85, "middle": 0.92, "high": 0.97}  # shares of the best mean EE that any entrant reaches
 
 
-def _race(entrants: Entrants, count: int, seed: int) -> list[dict[str, Any]]:
-    scenario, rows, warm = Scenario(), [], set()
+def _race(entrants: Entrants, count: int, seed: int) -> list[Row]:
+    scenario, rows = Scenario(), []
     draws = sample_draws(scenario, count, seed)
     for (name, setting), solver in tqdm(entrants.items(), "racing", mininterval=1):
-        if name not in warm:  # imports and compiling are left out
-            solver(scenario, draws[0])
-            warm.add(name)
-        began = time.process_time()
-        designs = solver(scenario, draws)
-        seconds = (time.process_time() - began) / count
-        ee = mean_of(score(scenario, draws, designs).counted_ee_mbit_per_j)
+        method = solver if isinstance(solver, Method) else Method(name, solver)
+        outcome = Outcome.of(scenario, draws, solve_warm(method, scenario, draws))
+        ee, seconds = mean_of(outcome.ee_mbit_per_j), float(outcome.seconds.mean())
         figures = {"ee_mbit_per_j": ee.value, "ee_margin_mbit_per_j": ee.margin, "seconds_per_draw": seconds}
         rows.append({"method": name, "setting": setting, "draws": count, **figures})
     return rows
 
 
-def seconds_to_reach(rows: list[dict[str, Any]], method: str, ee_mbit_per_j: float) -> float:
+def seconds_to_reach(rows: list[Row], method: str, ee_mbit_per_j: float) -> float:
     """When the method's mean EE reaches this level; NaN if none of its settings does.
 
     Between two settings it is interpolated in the logarithm of time, so that a coarse choice of settings
@@ -57,12 +54,7 @@ def seconds_to_reach(rows: list[dict[str, Any]], method: str, ee_mbit_per_j: flo
     return math.nan
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
-    ee = Estimate(row["ee_mbit_per_j"], row["ee_margin_mbit_per_j"])
-    return [row["method"], row["setting"], ee.text(), duration_text(row["seconds_per_draw"])]
-
-
-def _arrival(rows: list[dict[str, Any]], method: str, ee_mbit_per_j: float, against: str) -> str:
+def _arrival(rows: list[Row], method: str, ee_mbit_per_j: float, against: str) -> str:
     seconds, other = (seconds_to_reach(rows, name, ee_mbit_per_j) for name in (method, against))
     if math.isnan(seconds):
         return "not reached"
@@ -75,9 +67,9 @@ def _fast(scenario: Scenario, draws: Draws, budget: tuple[int, int], seed: int) 
     return Searcher(scenario).solve(draws, starting_designs(scenario, draws), budget, seed, 1)
 
 
-def _peers(request: BenchOptions) -> Entrants:
-    seed, size = request.seed, 1 if request.quick else None
-    budgets = {name: budget for name, budget in EFFORTS.items() if name != "high" or not request.quick}
+def _peers(options: BenchOptions) -> Entrants:
+    seed, size = options.seed, 1 if options.quick else None
+    budgets = {name: budget for name, budget in EFFORTS.items() if name != "high" or not options.quick}
     between = [(1, 0), (1, 1000), (1, 6000), (1, 40_000), (4, 50_000)][:size]
     budgets |= {f"{chains} x {each} evaluations": (chains, each) for chains, each in between}
     entrants: dict[tuple[str, str], Any] = {}
@@ -98,33 +90,30 @@ def _peers(request: BenchOptions) -> Entrants:
     return entrants
 
 
-def race_peers(request: BenchOptions) -> Measured:
+def race_peers(options: BenchOptions) -> Measured:
     """Every optimiser at rising budgets, on one core and the same default draws."""
-    rows = _race(_peers(request), 2 if request.quick else DRAWS, request.seed)
+    rows = _race(_peers(options), 2 if options.quick else DRAWS, options.seed)
     curves = {
         name: [row for row in rows if row["method"] == name]
         for name in dict.fromkeys(r["method"] for r in rows)
     }
-    levels = [share * max(row["ee_mbit_per_j"] for row in rows) for share in LEVELS.values()]
-    cells = []
-    for name, curve in curves.items():
-        best = _cells(max(curve, key=lambda row: row["ee_mbit_per_j"]))
-        cells.append(
-            [name, *(_arrival(rows, name, level, "fast") for level in levels), f"{best[2]} in {best[3]}"]
-        )
-    header = [
-        "method",
-        *(f"{name}: {level:.1f} Mbit/J" for name, level in zip(LEVELS, levels, strict=True)),
-        "its best",
+    levels = {name: share * max(row["ee_mbit_per_j"] for row in rows) for name, share in LEVELS.items()}
+    titles = {"method": "method"}
+    titles |= {name: f"{name}: {level:.1f} Mbit/J" for name, level in levels.items()}
+    titles |= {"ee_mbit_per_j": f"its best {EE_LABEL}", "seconds_per_draw": "in"}
+    summary = [
+        max(curve, key=lambda row: row["ee_mbit_per_j"])
+        | {name: _arrival(rows, method, level, "fast") for name, level in levels.items()}
+        for method, curve in curves.items()
     ]
     note = (
         f"CPU time per draw until the mean over {rows[0]['draws']} default draws reaches a level, "
         "and in brackets how many times sooner fast does."
     )
-    return Measured(Table(header, cells, 1, (note,)), rows, _figure(curves))
+    return Measured(plain_table(summary, titles, note), rows, _figure(curves))
 
 
-def _figure(curves: dict[str, list[dict[str, Any]]]) -> Figure:
+def _figure(curves: dict[str, list[Row]]) -> Figure:
     figure = Figure(figsize=(PAGE_IN, 3.2), layout="constrained")
     whole, top = figure.subplots(1, 2)
     styles = method_styles(curves)
@@ -150,9 +139,9 @@ def _figure(curves: dict[str, list[dict[str, Any]]]) -> Figure:
     return figure
 
 
-def race_starts(request: BenchOptions) -> Measured:
+def race_starts(options: BenchOptions) -> Measured:
     """The shipped policy before and after the optimisers, against each of them alone."""
-    settings = Settings(request.seed)
+    settings = Settings(options.seed)
     policy = find_method("policy", settings)
     entrants: dict[tuple[str, str], Any] = {("sca", "cold"): find_method("sca", settings)}
     for setting, limits in {"1 round of 1 sweep": (1, 1), "1 round": (1, 5)}.items():
@@ -160,9 +149,9 @@ def race_starts(request: BenchOptions) -> Measured:
         entrants["policy+sca", setting] = chain(policy, short)
     for name in ("policy+sca", "policy", "sca+policy", "fast-low", "policy+fast-low"):
         entrants[name, "default"] = find_method(name, settings)
-    rows = _race(entrants, 1 if request.quick else DRAWS, request.seed)
+    rows = _race(entrants, 1 if options.quick else DRAWS, options.seed)
     arrival = _arrival(rows, "policy+sca", rows[0]["ee_mbit_per_j"], "policy+sca")
     note = f"CPU time on {rows[0]['draws']} default draws. policy+sca at the mean EE of cold sca: {arrival}."
-    return Measured(
-        Table(["method", "setting", EE_LABEL, "time/draw"], list(map(_cells, rows)), 2, (note,)), rows
-    )
+    titles = {"method": "method", "setting": "setting", "ee_mbit_per_j": EE_LABEL}
+    titles |= {"ee_margin_mbit_per_j": "± at 95%", "seconds_per_draw": "time/draw"}
+    return Measured(plain_table(rows, titles, note), rows)

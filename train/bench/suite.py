@@ -23,7 +23,7 @@ from train.studies.style import styled
 
 PARTS = {
     "power": ("Power control against global optima", measure_power_control),
-    "quality": ("Share of the best known EE", measure_quality),
+    "quality": ("Beside the best known designs", measure_quality),
     "peers": ("EE against time", race_peers),
     "starts": ("Starting from one another", race_starts),
     "env": ("Environment speed", measure_env),
@@ -34,13 +34,13 @@ _CHECKOUT_REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "reference"
 _log = logging.getLogger(__name__)
 
 
-def _chosen_parts(request: BenchOptions, parts: Sequence[str] | None) -> list[str]:
+def _chosen_parts(options: BenchOptions, parts: Sequence[str] | None) -> list[str]:
     for name in set(parts or ()) - PARTS.keys():
         raise unknown("part", name, PARTS)
     chosen = list(parts or PARTS)
     for name, path, flag in (
-        ("quality", request.reference, "--reference"),
-        ("power", request.power_optima, "--power-optima"),
+        ("quality", options.reference, "--reference"),
+        ("power", options.power_optima, "--power-optima"),
     ):
         if path is not None and not Path(path).exists():
             raise InputError(f"{flag}: {path} does not exist")
@@ -53,19 +53,19 @@ def _chosen_parts(request: BenchOptions, parts: Sequence[str] | None) -> list[st
 
 
 def run_suite(
-    request: BenchOptions, parts: Sequence[str] | None, out: PathLike, command: str
+    options: BenchOptions, parts: Sequence[str] | None, out: PathLike, command: str
 ) -> Iterator[Section]:
     """Run the parts in turn. Each one's files, and the report so far, are written as it ends."""
-    if request.reference is None and _CHECKOUT_REFERENCE.is_dir():
-        request = replace(request, reference=str(_CHECKOUT_REFERENCE))
-    request = replace(request, seed=check_seed(request.seed), jobs=count_jobs(request.jobs))
-    chosen, sections = _chosen_parts(request, parts), []
+    if options.reference is None and _CHECKOUT_REFERENCE.is_dir():
+        options = replace(options, reference=str(_CHECKOUT_REFERENCE))
+    options = replace(options, seed=check_seed(options.seed), jobs=count_jobs(options.jobs))
+    chosen, sections = _chosen_parts(options, parts), []
     out = claim_folder(out, None)
     for name in chosen:
         title, measure = PARTS[name]
         with styled(), threadpool_limits(1):
-            table, rows, figure = measure(request)
+            table, rows, figure = measure(options)
             sections.append(Section(title, table, write_figure(out, name, figure) if figure else None))
         write_table(out, name, table, rows)
-        write_page(out, "Benchmarks", sections, Scenario(), provenance(command, seed=request.seed))
+        write_page(out, "Benchmarks", sections, Scenario(), provenance(command, seed=options.seed))
         yield sections[-1]

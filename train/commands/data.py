@@ -102,6 +102,7 @@ def score(args: argparse.Namespace) -> None:
     scores = score_solution(scenario, draws, solution)
     names = ("ee_mbit_per_j", "rates_bps", "feasible", *TRACK_MEASURES)
     columns = {name: getattr(scores, name).tolist() for name in names if hasattr(scores, name)}
+    columns["value"] = getattr(scores, "value", scores.ee_mbit_per_j).tolist()  # tracks have only the EE
     columns["broken"] = scores.broken
     print(json.dumps([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))
 
@@ -109,6 +110,7 @@ def score(args: argparse.Namespace) -> None:
 def _print_scores(scenario: "Scenario", draws: "Draws", solution: "Solution") -> None:
     from farenv.files.solutions import score_solution
     from farenv.model.tracks import TrackScores
+    from train.studies.quantities import objective_quantity
     from train.studies.statistics import mean_of
     from train.studies.tables import Table
 
@@ -119,24 +121,28 @@ def _print_scores(scenario: "Scenario", draws: "Draws", solution: "Solution") ->
     }
     if solution.status:
         labels["status"] = list(solution.status)
-    figures = {
-        "EE (Mbit/J)": (scores.ee_mbit_per_j, ".3f"),
-        "sum rate (Mbit/s)": (scores.rates_bps.sum(axis=1) / 1e6, ".3f"),
-        "least rate (Mbit/s)": (scores.rates_bps.min(axis=1) / 1e6, ".3f"),
-    }
+    quantity = objective_quantity(scenario)
     if isinstance(scores, TrackScores):
-        figures |= {
+        value, counted = scores.ee_mbit_per_j, scores.counted_ee_mbit_per_j
+        further = {
             "outage": (scores.outage_share, ".1%"),
             "moved (m)": (scores.distance_m, ".2f"),
             "energy moving": (scores.moving_energy_share, ".1%"),
         }
+    else:
+        value, counted, further = scores.value, scores.counted_value, {}
+    figures = {
+        quantity.title: (value, ".3f"),
+        "EE (Mbit/J)": (scores.ee_mbit_per_j, ".3f"),
+        "sum rate (Mbit/s)": (scores.rates_bps.sum(axis=1) / 1e6, ".3f"),
+        "lowest rate (Mbit/s)": (scores.rates_bps.min(axis=1) / 1e6, ".3f"),
+        **further,
+    }
     columns = labels | {title: [format(v, form) for v in values] for title, (values, form) in figures.items()}
-    mean = (
-        f"Mean EE {mean_of(scores.counted_ee_mbit_per_j).text()} Mbit/J "
-        f"(95% interval; infeasible counts as 0), {scores.feasible.sum()} of {len(scores)} feasible."
+    infeasible = "is left out" if quantity.skips_infeasible else f"counts as {quantity.infeasible_value:g}"
+    note = (
+        f"Mean {quantity.label} {mean_of(counted).text()} {quantity.unit} (95% interval; an infeasible "
+        f"design {infeasible}), {scores.feasible.sum()} of {len(scores)} feasible."
     )
-    print(
-        Table(
-            list(columns), list(map(list, zip(*columns.values(), strict=True))), len(labels), (mean,)
-        ).text()
-    )
+    rows = [list(cells) for cells in zip(*columns.values(), strict=True)]
+    print(Table(list(columns), rows, len(labels), (note,)).text())

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
@@ -41,8 +42,8 @@ def _for(setting: str) -> str:
 _FLAGS: dict[str, dict[str, Any]] = {
     "scenario": {
         "metavar": "NAME|FILE.toml",
-        "help": "default, multipath, moving, crowded, high-power, tight-rate, thermal-bs, quiet-bs, "
-        "paper-literal, or a file",
+        "help": "default, multipath, moving, downlink, uplink, crowded, high-power, tight-rate, "
+        "thermal-bs, quiet-bs, paper-literal, or a file",
     },
     "set": {
         "action": "append",
@@ -78,12 +79,25 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "against": {
         "metavar": "METHOD",
-        "help": "what differences and ratios refer to (default: hold, or else sca, or else the first method)",
+        "help": "what differences and ratios refer to (default: hold, sca, fpa or the first method)",
     },
     "steps": {
         "type": count,
         "default": 32,
         "help": f"steps of an episode, or random layouts; {_for('steps')} (default: 32)",
+    },
+    "label": {
+        "action": "append",
+        "default": [],
+        "metavar": "METHOD=NAME",
+        "help": 'a method\'s name in tables and figures, as in "fast=Proposed"; repeatable',
+    },
+    "plot": {
+        "nargs": "+",
+        "action": "extend",
+        "default": [],
+        "metavar": "NAME",
+        "help": "further figures: objective, ee, sum-rate, min-rate, power, outage, cdf",
     },
     "jobs": {"type": count, "help": "cores to use (default: all)"},
     "overwrite": {"action": "store_true", "help": "replace the output file if it exists"},
@@ -129,6 +143,19 @@ def method_settings(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names} | {"held": args.hold}
 
 
+def chosen_labels(args: argparse.Namespace) -> dict[str, str]:
+    """The names of --label, by method. The method itself may hold `=`, as in `fast@hold=bs=Fixed BS`."""
+    from farenv.errors import InputError
+
+    labels = {}
+    for text in args.label:
+        match = re.fullmatch(r"((?:@[\w-]+=|[^=])++)=(.+)", text)
+        if match is None:
+            raise InputError(f"--label: expected METHOD=NAME, not {text!r}")
+        labels[match[1]] = match[2]
+    return labels
+
+
 def _with_set(source: "ScenarioLike", args: argparse.Namespace) -> "Scenario":
     from farenv.model.loading import load_scenario, parse_settings
 
@@ -150,7 +177,7 @@ def chosen_scenario(args: argparse.Namespace, methods: Sequence["Method"] = ()) 
 
 def _brief(scenario: "Scenario") -> str:
     from farenv import Scenario
-    from train.studies.summary import place_text
+    from train.studies.notes import place_text
 
     return place_text({key: getattr(scenario, key) for key in scenario.differences(Scenario())}) or "default"
 
@@ -159,13 +186,12 @@ def stored_draws(path: str, args: argparse.Namespace) -> tuple["Scenario", "Draw
     """A draws file, under its own scenario or that of --scenario, with --set applied."""
     from farenv import load_draws
     from farenv.documents import naming
-    from train.studies.plans import check_drawn
+    from train.studies.plans import fitted_draws
 
     stored, draws = load_draws(path)
     scenario = _with_set(args.scenario or stored, args)
     with naming(path):
-        check_drawn(scenario, stored, draws)
-    return scenario, draws
+        return scenario, fitted_draws(scenario, stored, draws)
 
 
 def count_or_file(text: str) -> int | str:

@@ -1,6 +1,7 @@
 """`farenv compare`, `sweep`, `figures`, `bench` and `replot`."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from train.commands.flags import (
     add_command,
     add_methods,
     chosen_draws,
+    chosen_labels,
     chosen_scenario,
     count,
     count_or_file,
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from train.studies.folders import OutputFolder
     from train.studies.results import Study
 
-_STUDY = ("scenario", "set", *SETTINGS, "against", "jobs")
+_STUDY = ("scenario", "set", *SETTINGS, "against", "label", "plot", "jobs")
 
 
 def _add_draws(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +60,7 @@ def register(commands: Any) -> None:
         required=True,
         metavar="KEY=A,B,C",
         help='a list, or FIRST:STEP:LAST as in max_power_dbm=0:5:20 or "bandwidth_hz=5:5:20 MHz"; '
-        "repeat it for a grid",
+        "repeat it for a grid. KEY is a scenario key, or port_spacing, steps, rollouts or effort",
     )
     add_methods(parser, "fast")
     _add_draws(parser)
@@ -90,7 +92,7 @@ def register(commands: Any) -> None:
         "--out", metavar="FOLDER", help="default: results/figures; the same command resumes there"
     )
 
-    parser = add_command(commands, "replot", replot)
+    parser = add_command(commands, "replot", replot, "label", "plot")
     parser.add_argument("folder", metavar="FOLDER", help="the --out of compare, sweep or figures")
     parser.add_argument("--style", help="a matplotlib style name or .mplstyle file")
 
@@ -122,7 +124,8 @@ def _finish(study: "Study", out: "OutputFolder") -> int:
 
 
 def _options(args: argparse.Namespace) -> dict[str, Any]:
-    return method_settings(args) | {name: getattr(args, name) for name in ("against", "jobs", "command")}
+    options = {name: getattr(args, name) for name in ("against", "jobs", "command")}
+    return method_settings(args) | options | {"labels": chosen_labels(args), "plots": args.plot}
 
 
 def compare(args: argparse.Namespace) -> int:
@@ -147,10 +150,14 @@ def sweep(args: argparse.Namespace) -> int:
     from train.methods import Settings, find_methods
     from train.studies import running
     from train.studies.folders import OutputFolder
+    from train.studies.grid import VARIED_SETTINGS
 
     vary = canonical_mapping(map(split_setting, args.vary))
-    methods = find_methods(method_names(args) or ["fast"], Settings(**method_settings(args)))
-    scenario, draws = chosen_draws(args, methods)
+    names = method_names(args) or ["fast"]
+    found = find_methods(names, Settings(**method_settings(args)))
+    scenario, draws = chosen_draws(args, found)
+    # Where a setting varies, the methods are made anew for each of its values.
+    methods = names if vary.keys() & {*VARIED_SETTINGS, *VARIED_SETTINGS.values()} else found
     with OutputFolder(args.out, "-".join(["sweep", *vary]), resumes=True) as out:
         study = running.sweep(
             vary, methods, scenario, draws, out=out, scheduler=args.scheduler, **_options(args)
@@ -175,15 +182,23 @@ def figures(args: argparse.Namespace) -> int:
 
 def replot(args: argparse.Namespace) -> None:
     """Redo a folder's figures and reports from its stored results, without solving."""
+    from farenv.errors import InputError
     from train.paper.figure_set import is_figure_set, redraw_figures
     from train.studies.report import write_study
-    from train.studies.results import load_study
+    from train.studies.results import checked_labels, checked_plots, load_study
 
-    folder = Path(args.folder)
+    folder, labels = Path(args.folder), chosen_labels(args)
     if is_figure_set(folder):
-        redraw_figures(folder, args.style)
+        if args.plot:
+            raise InputError(
+                "--plot is for the folder of a comparison or a sweep, not for the paper's figures"
+            )
+        redraw_figures(folder, args.style, labels)
     else:
-        write_study(folder, load_study(folder), args.style)
+        study = load_study(folder)
+        labels = checked_labels(study.labels | labels, study.methods)
+        plots = checked_plots([*study.plots, *args.plot])
+        write_study(folder, replace(study, labels=labels, plots=plots), args.style)
     print(f"Report: {folder / 'report.html'}")
 
 
@@ -193,11 +208,11 @@ def bench(args: argparse.Namespace) -> None:
     from train.bench.suite import run_suite
     from train.studies.folders import OutputFolder
 
-    request = BenchOptions(
+    options = BenchOptions(
         args.quick, args.seed, args.jobs, args.reference, args.power_optima, method_names(args)
     )
     with OutputFolder(args.out, "bench") as out:
-        for section in run_suite(request, args.part, out, args.command):
+        for section in run_suite(options, args.part, out, args.command):
             if section.table is not None:
                 print(f"{section.title}\n\n{section.table.text()}\n", flush=True)
     print(f"Report: {out.path / 'report.html'}")

@@ -6,12 +6,15 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
+import numpy as np
+
 from farenv.cache import content_key
 from farenv.errors import InputError
 from farenv.files.batches import load_draws
 from farenv.files.solutions import Solution
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
+from farenv.model.tracing import refit_draws
 from farenv.units import parse_quantity
 from train.catalogue.declaration import QUICK, Declaration
 from train.catalogue.methods import METHODS, STANDING, TRACKING, defaults
@@ -21,20 +24,20 @@ from train.methods.settings import EFFORTS, Settings, options_text
 
 def covers(declared: Declaration, scenario: Scenario) -> bool:
     """Whether the method works on the scenario's link, for its objective."""
-    return declared.covers("relay", "ee")
+    return declared.covers(scenario.link, scenario.objective, weighted=bool(np.any(scenario.weights != 1)))
 
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
     """The methods of a comparison that names none."""
     table = TRACKING if scenario.has_motion else STANDING
-    # If none fits, the first is left to say why.
-    return tuple([name for name in defaults(table) if covers(table[name], scenario)] or defaults(table)[:1])
+    return tuple(name for name in defaults(table) if covers(table[name], scenario))
 
 
 def _check(declared: Declaration, scenario: Scenario) -> None:
     if not covers(declared, scenario):
         others = ", ".join(name for name, each in STANDING.items() if covers(each, scenario))
-        raise InputError(f"it covers only {declared.coverage()}; use {others}")
+        here = f"for {scenario.objective} on the {scenario.link} link"
+        raise InputError(f"works only on {declared.coverage()}; {here}, use {others}")
     if declared.check:
         resolve_name(declared.check)(scenario)
 
@@ -43,6 +46,9 @@ def _call(function: str, scenario: Scenario, draws: Draws, **options: Any) -> So
     """Imports late, so that naming a method costs nothing and a worker loads only what it runs."""
     if spacing := options.pop("port_spacing", None):  # it may be given in wavelengths
         options["port_spacing_m"] = parse_quantity(spacing, "length", wavelength_m=scenario.wavelength_m)
+    if "training" in options:
+        drawn_in, training = options["training"]
+        options["training"] = refit_draws(drawn_in, scenario, training)
     solution: Solution = resolve_name(function)(scenario, draws, **options)
     return solution
 
@@ -89,7 +95,10 @@ def policy_method(name: str, policy: Any, settings: Settings) -> Method:
 
 def _declared_method(name: str, declared: Declaration, settings: Settings, more: dict[str, Any]) -> Method:
     def make(options: dict[str, Any]) -> Method:
-        named = {key: v.fingerprint() if isinstance(v, Draws) else v for key, v in options.items()}
+        named = dict(options)
+        if "training" in options:
+            drawn_in, training = options["training"]
+            named["training"] = drawn_in.to_dict(), training.fingerprint()
         batch_size = 1 if options.get("effort") == "high" else declared.batch_size
         brief = options | dict(declared.warm_up) | ({"effort": "low"} if "effort" in options else {})
         return Method(
@@ -110,7 +119,7 @@ def _declared_method(name: str, declared: Declaration, settings: Settings, more:
     else:
         options = {**declared.options, **settings.options(declared.settings), **more}
         if "training" in options:
-            options["training"] = load_draws(options["training"])[1]
+            options["training"] = load_draws(options["training"])
         method = _with_cheaper(make, options, settings.rollouts > 1)
     checks = (partial(_check, declared), *method.checks)
     return replace(method, what=declared.what, knows=declared.knows, checks=checks)

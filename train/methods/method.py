@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from farenv.cache import content_key
-from farenv.documents import naming
 from farenv.errors import InputError
 from farenv.files.solutions import Solution, without_idle_velocities
 from farenv.model.designs import Designs
@@ -88,11 +87,19 @@ class Method:
         """The method itself, or its `tracking` form if the scenario's users move."""
         return self.tracking(scenario) if scenario.has_motion else self
 
-    def check(self, scenario: Scenario) -> None:
-        """Raise InputError, before any work, if the method does not fit the scenario."""
-        with naming(self.name):
+    def refusal(self, scenario: Scenario) -> str:
+        """Why the method does not fit the scenario; empty if it does."""
+        try:
             for check in self.suited_to(scenario).checks:
                 check(scenario)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise InputError, before any work, if the method does not fit the scenario."""
+        if refusal := self.refusal(scenario):
+            raise InputError(f"{self.name}: {refusal}")
 
     def caveat(self, scenario: Scenario) -> str:
         """What a reader should know about the method's results in this scenario; often nothing."""

@@ -1,6 +1,5 @@
 """What a user can set about methods, for all of them or, as in `fast@effort=low`, for one."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,19 +7,11 @@ from typing import Any
 from farenv.documents import naming
 from farenv.errors import InputError, unknown, whole_number
 from farenv.model.draws import check_seed
-from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS
+from farenv.model.parts import GROUPS, held_fields
 from farenv.units import parse_quantity
 
 EFFORTS = ("low", "default", "high")
 MAX_ROLLOUTS = 4096
-GROUPS = {
-    "users": ("user_antennas_m",),
-    "relay-in": ("relay_in_antennas_m",),
-    "relay-out": ("relay_out_antennas_m",),
-    "relay": ("relay_in_antennas_m", "relay_out_antennas_m"),
-    "bs": ("bs_antennas_m",),
-    "regions": ORIGIN_FIELDS,
-}
 
 
 @dataclass(frozen=True)
@@ -55,7 +46,7 @@ class Settings:
             seed=check_seed(self.seed),
             steps=whole_number("steps", self.steps, 1, 100_000),
             rollouts=whole_number("rollouts", self.rollouts, 1, MAX_ROLLOUTS),
-            held=_held_fields(self.held),
+            held=held_fields(self.held),
         )
         if self.max_rounds is not None:
             whole_number("max_rounds", self.max_rounds, 0, 100_000)
@@ -95,17 +86,6 @@ def field_of(flag: str) -> str:
     if flag_of(flag) not in fields:
         raise unknown("setting of a method", flag, fields)
     return fields[flag_of(flag)]
-
-
-def _held_fields(groups: Iterable[str]) -> tuple[str, ...]:
-    fields = {name: (name,) for name in (*ORIGIN_FIELDS, *ANTENNA_FIELDS)}
-    known, chosen = GROUPS | fields, set[str]()
-    for word in [groups] if isinstance(groups, str) else groups:
-        for group in filter(None, re.split(r"[,/\s]", word.lower())):
-            if group not in known:
-                raise InputError(f"cannot hold {group!r}; the groups are {', '.join(GROUPS)}")
-            chosen.update(known[group])
-    return tuple(name for name in fields if name in chosen)
 
 
 def options_text(options: Mapping[str, Any]) -> str:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from threadpoolctl import threadpool_limits
 
 from farenv.files.solutions import Solution
+from farenv.kernel.lanes.compiling import count_loads
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
@@ -25,4 +26,7 @@ def solve_warm(method: Method, scenario: Scenario, draws: Draws, start: Designs 
         with suppress(Exception), threadpool_limits(1):  # a fault is reported from the real call
             (method.warm_up or method)(scenario, draws[:1], start and start[:1])
     with threadpool_limits(1):  # anew, for the libraries that the warm-up has loaded
-        return method(scenario, draws, start)
+        loads = count_loads()
+        solution = method(scenario, draws, start)
+        # If the batch needed compiled code that one draw did not, its time is taken again.
+        return solution if count_loads() == loads else method(scenario, draws, start)

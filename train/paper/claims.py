@@ -27,8 +27,8 @@ def _claim(figure: str, statement: str, check: Callable[..., Finding], *argument
 CLAIMS = {
     "1": _claim("convergence", "From a feasible start the objective rises, and converges", rounds.converges),
     "2": _claim("convergence", "3, 2 and 1 rounds for K = 4, 8 and 16", rounds.round_counts, (3, 2, 1)),
-    "3": _claim("convergence", "Lower rate floors take more rounds", rounds.lower_floors_take_longer),
-    "4": _claim("convergence", "Lower rate floors end at higher EE", rounds.lower_floors_end_higher),
+    "3": _claim("convergence", "Lower minimum rates take more rounds", rounds.lower_min_rates_take_longer),
+    "4": _claim("convergence", "Lower minimum rates end at higher EE", rounds.lower_min_rates_end_higher),
     "5": _claim("min-rate", "EE falls with Rmin for K = 4, 8 and 16", sweeps.trend, "min-rate", -1),
     "6": _claim("min-rate", "K = 4 is highest at every Rmin", sweeps.ordered, "min-rate", (0, 1), (0, 2)),
     "7": _claim("snr", "All EEs are very small at low SNR", sweeps.small_at, "snr", 0),

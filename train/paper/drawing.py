@@ -1,5 +1,6 @@
 """The paper's figures, from stored results."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,7 +10,7 @@ from train.paper.data import Results, Studies, optimisers, round_curves
 from train.paper.experiments import EXPERIMENTS, READINGS, Part
 from train.studies.plots import Curve, draw_band, sweep_figure
 from train.studies.statistics import mean_of
-from train.studies.style import EE_LABEL, PAGE_IN, add_legend, case_style, line_style, method_styles
+from train.studies.style import EE_LABEL, PAGE_IN, add_legend, case_style, line_style, literal, method_styles
 
 READING_TITLES = dict(zip(READINGS, ("BS noise -174 dBm/Hz", "BS noise -174 dBm in band"), strict=True))
 _BASELINE_LABELS = dict(zip(RELAYS[1:], ("SRIS", "passive SRIS", "AFR", "amplifying AFR"), strict=True))
@@ -18,11 +19,13 @@ _MARKED_ROUNDS = (0, 1, 3, 10, 30, 100, 300, 1000)
 
 
 def _case(values: dict[str, Any]) -> str:
-    floor = f", {values['min_rate_bps'] / 1e6:g} Mbit/s" if "min_rate_bps" in values else ""
-    return f"K = {values['num_users']}{floor}"
+    minimum = f", {values['min_rate_bps'] / 1e6:g} Mbit/s" if "min_rate_bps" in values else ""
+    return f"K = {values['num_users']}{minimum}"
 
 
-def _curves(studies: Studies, reading: str, name: str, cases: list[dict[str, float]]) -> list[Curve]:
+def _curves(
+    studies: Studies, reading: str, name: str, cases: list[dict[str, float]], labels: Mapping[str, str]
+) -> list[Curve]:
     """Each method's curve for each case. Of the baselines, only those with restarts are drawn."""
     experiment, curves = EXPERIMENTS[name], []
     sources: dict[str, Results] = {}
@@ -31,28 +34,35 @@ def _curves(studies: Studies, reading: str, name: str, cases: list[dict[str, flo
     for method, style in method_styles(sources).items():
         for number, case in enumerate(cases):
             points = [point for point in sources[method].points(name, **case) if method in point.outcomes]
-            label = _BASELINE_LABELS.get(method, f"FAR ({method})")
+            if not points:
+                continue
+            relay = labels.get(method) or _BASELINE_LABELS.get(method, f"FAR ({method})")
             curve = Curve(
-                label=label if experiment.baselines else f"{method}, {_case(case)}",
+                label=relay if experiment.baselines else f"{labels.get(method, method)}, {_case(case)}",
+                method=method,
                 xs=[experiment.x_of(point.scenario) for point in points],
-                outcomes=[point.outcomes[method] for point in points],
+                points=points,
                 style=case_style(style, number, len(cases)) if len(cases) > 1 else style,
             )
-            curves += [curve] * bool(points)
+            curves.append(curve)
     return curves
 
 
-def experiment_figure(studies: Studies, name: str) -> Figure:
+def experiment_figure(studies: Studies, name: str, labels: Mapping[str, str]) -> Figure:
     """A sweep, with a panel for each reading of the BS noise or, if that is swept, for each K."""
     experiment = EXPERIMENTS[name]
     if len(experiment.readings) > 1:
-        panels = {READING_TITLES[r]: _curves(studies, r, name, list(experiment.curves)) for r in READINGS}
+        panels = {
+            READING_TITLES[r]: _curves(studies, r, name, list(experiment.curves), labels) for r in READINGS
+        }
     else:
-        panels = {_case(case): _curves(studies, READINGS[0], name, [case]) for case in experiment.curves}
+        panels = {
+            _case(case): _curves(studies, READINGS[0], name, [case], labels) for case in experiment.curves
+        }
     return sweep_figure(panels, experiment.x_label)
 
 
-def convergence_figure(studies: Studies) -> Figure:
+def convergence_figure(studies: Studies, labels: Mapping[str, str]) -> Figure:
     """EE after each round of `paper` and `sca`, under both readings."""
     figure = Figure(figsize=(PAGE_IN, 5.0), layout="constrained")
     for reading, row in zip(READINGS, figure.subplots(2, 2, sharey="row"), strict=True):
@@ -65,7 +75,8 @@ def convergence_figure(studies: Studies) -> Figure:
                 draw_band(axes, range(len(curves)), list(curves), _case(point.values), style)
             status = [each for _, _, outcome in found for each in outcome.status]
             ending = f"\n{status.count('round limit')} of {len(status)} runs cut off" if status else ""
-            axes.set(title=f"{method}, {READING_TITLES[reading]}{ending}", xlabel="round of Algorithm 4")
+            title = f"{literal(labels.get(method, method))}, {READING_TITLES[reading]}{ending}"
+            axes.set(title=title, xlabel="round of Algorithm 4")
             axes.set_xscale("symlog", linthresh=1, linscale=0.3)
             ticks = [n for n in _MARKED_ROUNDS if n <= axes.dataLim.x1]
             axes.set_xticks(ticks, map(str, ticks))

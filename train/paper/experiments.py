@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farenv.model.designs import ORIGIN_FIELDS
+from farenv.model.parts import ORIGIN_FIELDS
 from farenv.model.scenario import Scenario
 
 NOISE_DBM = {"thermal-bs": -104, "quiet-bs": -174}  # the two readings of the BS noise, in band
@@ -59,15 +59,15 @@ def _users(*counts: int) -> list[dict[str, float]]:
     return [{"num_users": count} for count in counts]
 
 
-def _floors(*cases: tuple[int, float]) -> list[dict[str, float]]:
-    return [{"num_users": users, "min_rate_bps": floor} for users, floor in cases]
+def _min_rates(*cases: tuple[int, float]) -> list[dict[str, float]]:
+    return [{"num_users": users, "min_rate_bps": rate_bps} for users, rate_bps in cases]
 
 
-CONVERGENCE_CASES = _floors((4, 1e6), (8, 1e6), (16, 1e6), (16, 0.8e6), (16, 0.5e6), (16, 0.3e6))
+CONVERGENCE_CASES = _min_rates((4, 1e6), (8, 1e6), (16, 1e6), (16, 0.8e6), (16, 0.5e6), (16, 0.3e6))
 EXPERIMENTS = {
     "min-rate": Experiment(
         title="EE against the minimum rate",
-        x_label="rate floor (Mbit/s)",
+        x_label="minimum rate (Mbit/s)",
         key="min_rate_bps",
         values=[0.1e6, 0.5e6, 1e6, 2e6, 3e6],
         paper_values=[0.5e6, 1e6, 2e6],
@@ -93,7 +93,7 @@ EXPERIMENTS = {
         values=[5e6, 10e6, 15e6, 20e6],
         paper_values=[10e6, 20e6],
         quick=[5e6, 20e6],
-        curves=_floors((4, 0.5e6), (4, 2e6), (8, 0.5e6), (8, 2e6)),
+        curves=_min_rates((4, 0.5e6), (4, 2e6), (8, 0.5e6), (8, 2e6)),
         x_of=lambda s: s.bandwidth_hz / 1e6,
     ),
     "distance": Experiment(
@@ -127,7 +127,7 @@ EXPERIMENTS = {
         values=[2, 3, 4, 6, 8],
         paper_values=[2, 4, 8],
         quick=[2, 8],
-        curves=_floors((4, 0.5e6), (4, 2e6), (4, 5e6)),
+        curves=_min_rates((4, 0.5e6), (4, 2e6), (4, 5e6)),
         x_of=lambda s: s.num_relay_in_antennas,
         rectangle=True,
     ),
@@ -148,7 +148,7 @@ class Part(NamedTuple):
     @property
     def file_name(self) -> str:
         """Its name in the folder of data."""
-        return f"{self.figure}.{self.reading}{'.paper' * self.by_paper}.json"
+        return f"{self.figure}.{self.reading}{'.paper' if self.by_paper else ''}.json"
 
 
 def readings_of(figure: str) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """`farenv figures`: solve every point, store the results, and draw from what is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -23,7 +23,7 @@ from train.studies.folders import STORE, claim_folder
 from train.studies.plans import request_key, run_plans
 from train.studies.provenance import provenance
 from train.studies.report import Section, write_figure, write_page, write_table
-from train.studies.results import Study
+from train.studies.results import Study, checked_labels
 from train.studies.style import styled
 from train.studies.tables import Table
 
@@ -63,6 +63,7 @@ def make_figures(
     Returns:
         The claims' table, and whether any point failed.
     """
+    scenario.require_papers_case("the paper's study", "farenv sweep")
     settings = Settings(seed=seed, effort="low" if quick else effort)
     for name in set(methods) & set(RELAYS):
         raise InputError(f"--method names the FAR's optimiser; the baseline {name!r} is drawn anyway")
@@ -115,13 +116,13 @@ def _summary(studies: Studies, name: str, by_paper: bool = False) -> tuple[Table
     return merged.table(), rows
 
 
-def _write_sweep(folder: Path, studies: Studies, name: str) -> list[Section]:
+def _write_sweep(folder: Path, studies: Studies, name: str, labels: Mapping[str, str]) -> list[Section]:
     """Write one sweep's figure and its table under each optimiser, and return their sections."""
     experiment, (table, rows) = EXPERIMENTS[name], _summary(studies, name)
     write_table(folder, name, table, rows)
     area = experiment.rectangle and studies[Part(name, READINGS[0])].points[0].scenario.user_rectangle_m
     caption = f"Users stand in a rectangle of {area[0]:g} m by {area[1]:g} m." if area else ""
-    png = write_figure(folder, name, experiment_figure(studies, name))
+    png = write_figure(folder, name, experiment_figure(studies, name, labels))
     sections = [Section(title=experiment.title, table=table, png=png, caption=caption, folded=True)]
     if Part(name, READINGS[0], by_paper=True) in studies:
         table, rows = _summary(studies, name, by_paper=True)
@@ -134,9 +135,10 @@ def _write_sweep(folder: Path, studies: Studies, name: str) -> list[Section]:
     return sections
 
 
-def redraw_figures(folder: Path, style: str | None = None) -> Table:
-    """Write the figures, tables and report from the stored results. Returns the claims' table."""
+def redraw_figures(folder: Path, style: str | None = None, labels: Mapping[str, str] | None = None) -> Table:
+    """Write the figures, with these labels, and the tables and report. Returns the claims' table."""
     studies = load_studies(folder)
+    labels = checked_labels(labels, list({name for study in studies.values() for name in study.methods}))
     gains, verdicts = headline_rows(studies), claim_rows(studies)
     headline, claims, ablation = headline_table(gains), claims_table(verdicts), ablation_table(studies)
     rounds = _summary(studies, "convergence")[0]
@@ -146,11 +148,11 @@ def redraw_figures(folder: Path, style: str | None = None) -> Table:
     write_table(folder, "ablation", ablation, _summary(studies, "ablation")[1])
     write_table(folder, "convergence", rounds, convergence_rows(studies))
     with styled(style):
-        png = write_figure(folder, "convergence", convergence_figure(studies))
+        png = write_figure(folder, "convergence", convergence_figure(studies, labels))
         sections = [
             Section(title="The headline gains", table=headline),
             Section(title="Convergence", table=rounds, png=png, folded=True),
-            *chain(*(_write_sweep(folder, studies, name) for name in EXPERIMENTS)),
+            *chain(*(_write_sweep(folder, studies, name, labels) for name in EXPERIMENTS)),
             Section(title="The paper's claims", table=claims),
             Section(title="What each group of variables contributes", table=ablation),
         ]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from farenv.model.designs import ANTENNA_FIELDS, ORIGIN_FIELDS
 from farenv.model.loading import SCENARIOS
+from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS
 from farenv.model.relays import RELAYS
 from farenv.model.scenario import Scenario
 from train.methods import Method, Settings, built_in, find_methods
@@ -79,13 +79,14 @@ class Scope:
             if experiment.rectangle and scenario.user_rectangle_m is None:
                 scenario = scenario.replace(user_rectangle_m=RECTANGLE_M)
             values = experiment.paper_values if part.by_paper else experiment.values
-            values, count = (
-                experiment.quick if self.quick else values,
-                self.paper_draws if part.by_paper else count,
-            )
+            if self.quick:
+                values = experiment.quick
+            if part.by_paper:
+                count = self.paper_draws
             cases = [{experiment.key: value, **curve} for curve in experiment.curves for value in values]
             methods = self._methods(part.by_paper, experiment.baselines)
-        return [plan_point(scenario, case, count, self.settings.seed, methods) for case in cases]
+        plans = [plan_point(scenario, case, count, self.settings.seed, methods) for case in cases]
+        return [plan._replace(times_alone=False) for plan in plans]
 
     def plans(self) -> dict[Part, list[Plan]]:
         """The points of each part."""

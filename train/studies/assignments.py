@@ -46,13 +46,17 @@ class Assignment(NamedTuple):
             for rows in slices
         ]
 
-    def file(self, store: Path | None) -> Path | None:
-        """Where its result is kept: a name that stands for all that affects it."""
-        if store is None or self.method.key is None or self.start is not None:
+    def key(self) -> str | None:
+        """Stands for all that affects the result; None if that cannot be known."""
+        if self.method.key is None or self.start is not None:
             return None
         code = code_digest(*PACKAGES)
-        key = content_key(self.scenario.to_dict(), self.draws.fingerprint(), self.method.key, code)
-        return store / f"{key}.{'npz' if self.method.tracks else 'json'}"
+        return content_key(self.scenario.to_dict(), self.draws.fingerprint(), self.method.key, code)
+
+    def file(self, store: Path | None) -> Path | None:
+        """Where its result is kept."""
+        key = store and self.key()
+        return store / f"{key}.{'npz' if self.method.tracks else 'json'}" if store and key else None
 
 
 class Failure(NamedTuple):
@@ -77,6 +81,8 @@ def _attempt(index: int, batch: Assignment, code: str | None = None) -> tuple[in
     try:
         if code is not None and code != code_digest(*PACKAGES):
             raise InputError("a worker has another version of farenv or of its libraries")
+        if refusal := method.refusal(scenario):  # in a sweep, a method may fit only some points
+            return index, Failure(refusal)
         if warms_up:
             return index, solve_warm(method, scenario, draws, start)
         with threadpool_limits(1):

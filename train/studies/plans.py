@@ -10,37 +10,45 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from classical.bound import infeasibility_reason, provably_infeasible, upper_bound_mbit_per_j
-from farenv.cache import PACKAGES, code_digest, content_key
+from farenv.cache import content_key
 from farenv.documents import PathLike, naming
 from farenv.errors import InputError, unknown
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.keys import SAMPLING_KEYS
 from farenv.model.scenario import Scenario
+from farenv.model.tracing import refit_draws
 from farenv.parallel import count_jobs
 from train.methods import Method
 from train.studies.assignments import Assignment, Failure, Result, run_assignments
 from train.studies.folders import STORE, OutputFolder, claim_folder
+from train.studies.notes import place_text
 from train.studies.points import Outcome, Point
-from train.studies.results import STUDY_FILE, Study
-from train.studies.summary import place_text
+from train.studies.quantities import BUILT_IN, objective_quantity
+from train.studies.results import STUDY_FILE, Study, checked_labels, checked_plots
+from train.studies.statistics import mean_of
 
+DRAWS_TIMED_ALONE = 3
 _log = logging.getLogger(__name__)
 
 
 class Plan(NamedTuple):
-    """One point before it is solved."""
+    """One point before it is solved. With `times_alone`, a few draws are also solved one at a time."""
 
     values: dict[str, Any]
     scenario: Scenario
     draws: Draws
     methods: Sequence[Method]
+    typed: Mapping[str, tuple[float, str]] = {}
+    times_alone: bool = True
 
 
-def check_drawn(scenario: Scenario, drawn_in: Scenario, draws: Draws) -> None:
-    """Raise InputError unless draws that were made in `drawn_in` can stand for those of `scenario`."""
+def fitted_draws(scenario: Scenario, drawn_in: Scenario, draws: Draws) -> Draws:
+    """Draws that were made in `drawn_in`, for `scenario`; InputError if they cannot stand for its own."""
     for key in scenario.differences(drawn_in, SAMPLING_KEYS):
         raise InputError(f"{key} shapes the draws, and these are already drawn; set it in `farenv draw`")
+    draws = refit_draws(drawn_in, scenario, draws)
     draws.check(scenario)
+    return draws
 
 
 def plan_point(
@@ -50,7 +58,7 @@ def plan_point(
     with naming(place_text(dict(changes))):
         scenario = base.replace(**changes)
         if isinstance(draws, Draws):
-            check_drawn(scenario, base, draws)
+            draws = fitted_draws(scenario, base, draws)
     stored = scenario.to_dict()
     values = {key: stored.get(key, getattr(scenario, key)) for key in changes}
     return Plan(
@@ -59,7 +67,7 @@ def plan_point(
 
 
 def warn_if_impossible(scenario: Scenario, draws: Draws, place: str = "") -> None:
-    """Say before any work that rate floors provably cannot be met."""
+    """Say before any work that the minimum rates provably cannot be met."""
     if reason := infeasibility_reason(scenario, draws):
         _log.warning("%s%s", place, reason)
 
@@ -71,35 +79,57 @@ def alike(plans: Sequence[Plan]) -> list[Plan]:
     return [plan._replace(methods=[m.tracking(plan.scenario) for m in plan.methods]) for plan in plans]
 
 
-def _budgets(plan: Plan, method: Method) -> list[Method]:
-    """The method, after its cheaper forms where the figure is one of EE against time."""
-    return [method] if plan.values else [*method.cheaper, method]
+def _assignments(plan: Plan, method: Method) -> tuple[list[Assignment], ...]:
+    """The method on all draws; its cheaper forms, for a comparison's curve; and it on single draws."""
+    whole = Assignment(plan.scenario, plan.draws, method)
+    cheaper = [] if plan.values else [whole._replace(method=each) for each in method.cheaper]
+    alone = []
+    if plan.times_alone and not method.is_file and min(method.batch_size, len(plan.draws)) > 1:
+        count = min(DRAWS_TIMED_ALONE, len(plan.draws))
+        alone = [whole._replace(draws=plan.draws[index]) for index in range(count)]
+    return [whole], cheaper, alone
+
+
+def _outcome(plan: Plan, method: Method, results: Iterator[Result]) -> Outcome | Failure:
+    """The method's outcome, from the next results: those of its `_assignments`."""
+    [result], cheaper, alone = [[next(results) for _ in group] for group in _assignments(plan, method)]
+    if isinstance(result, Failure):
+        return result
+    rungs = [Outcome.of(plan.scenario, plan.draws, each) for each in cheaper if not isinstance(each, Failure)]
+    if not alone and plan.times_alone and not method.is_file:
+        alone = [result]  # its batches had one draw each
+    seconds_alone = [each.seconds for each in alone if not isinstance(each, Failure)]
+    return Outcome.of(
+        plan.scenario,
+        plan.draws,
+        result,
+        curve=[[float(rung.seconds.mean()), mean_of(rung.value).value] for rung in rungs],
+        group=method.group,
+        description=method.description,
+        caveat=method.caveat(plan.scenario),
+        seconds_alone=float(np.mean(np.array(seconds_alone))) if seconds_alone else np.nan,
+        what=method.what,
+        knows=method.knows,
+    )
 
 
 def _score_point(plan: Plan, results: Iterator[Result]) -> Point:
-    values, scenario, draws, methods = plan
+    scenario, draws, methods = plan.scenario, plan.draws, plan.methods
+    quantity = objective_quantity(scenario)
     proven, bound = np.zeros(len(draws), bool), np.full(len(draws), np.nan)
     if not any(method.tracks for method in methods):
         proven = provably_infeasible(scenario, draws)
-        bound = np.where(proven, 0.0, upper_bound_mbit_per_j(scenario, draws))
-    point = Point(values=values, scenario=scenario, bound_mbit_per_j=bound, provably_infeasible=proven)
+        if scenario.has_relay and scenario.objective == "ee" and quantity == BUILT_IN["ee"]:
+            bound = np.where(proven, 0.0, upper_bound_mbit_per_j(scenario, draws))
+    point = Point(plan.values, scenario, bound, proven, quantity=quantity, typed=dict(plan.typed))
     for method in methods:
-        *cheaper, result = (next(results) for _ in _budgets(plan, method))
-        if isinstance(result, Failure):
-            point.errors[method.name] = result.message
-            where = place_text(values) or "this scenario"
-            _log.error("%s failed at %s: %s", method.name, where, result.details or result.message)
-            continue
-        rungs = [Outcome.of(scenario, draws, each) for each in cheaper if not isinstance(each, Failure)]
-        point.outcomes[method.name] = Outcome.of(
-            scenario,
-            draws,
-            result,
-            curve=[[float(each.seconds.mean()), float(each.ee_mbit_per_j.mean())] for each in rungs],
-            group=method.group,
-            description=method.description,
-            caveat=method.caveat(scenario),
-        )
+        outcome = _outcome(plan, method, results)
+        if isinstance(outcome, Failure):
+            point.errors[method.name] = outcome.message
+            where = f" at {place_text(plan.values)}" if plan.values else ""
+            _log.error("%s failed%s: %s", method.name, where, outcome.details or outcome.message)
+        else:
+            point.outcomes[method.name] = outcome
     for group in dict.fromkeys(method.group for method in methods if method.group):
         names = [method.name for method in methods if method.group == group]
         if all(name in point.outcomes for name in names):
@@ -113,35 +143,32 @@ def run_plans(
     plans: Sequence[Plan], jobs: int | None, store: Path | None, scheduler: str | None = None
 ) -> list[Point]:
     """Solve and score every method at every point; `run_assignments` explains the other arguments."""
-    plans = alike(plans)
-    tasks = [
-        Assignment(p.scenario, p.draws, each)
-        for p in plans
-        for method in p.methods
-        for each in _budgets(p, method)
-    ]
-    results = iter(run_assignments(tasks, jobs, store, scheduler))
+    plans, assignments = alike(plans), list[Assignment]()
+    for plan in plans:
+        for method in plan.methods:
+            assignments += itertools.chain(*_assignments(plan, method))
+    results = iter(run_assignments(assignments, jobs, store, scheduler))
     return [_score_point(plan, results) for plan in plans]
 
 
 def request_key(plans: Sequence[Plan], *more: object) -> str | None:
     """Stands for all that affects these points; None if a method's results cannot be vouched for."""
-    parts = [
-        (p.values, p.scenario.to_dict(), p.draws.fingerprint(), [(m.name, m.key) for m in p.methods])
-        for p in alike(plans)
-    ]
-    return (
-        content_key(parts, code_digest(*PACKAGES), *more)
-        if all(key for part in parts for _, key in part[3])
-        else None
-    )
+    parts = []
+    for plan in alike(plans):
+        keys = [Assignment(plan.scenario, plan.draws, method).key() for method in plan.methods]
+        if None in keys:
+            return None
+        parts.append((plan.values, [method.name for method in plan.methods], keys))
+    return content_key(parts, *more)
 
 
 def _row_names(methods: Iterable[Method]) -> list[str]:
     """The methods' names, with that of each group of seeds after its members."""
     names = []
     for group, members in itertools.groupby(methods, lambda method: method.group):
-        names += [*(method.name for method in members), *filter(None, [group])]
+        names += [method.name for method in members]
+        if group:
+            names.append(group)
     return list(dict.fromkeys(names))
 
 
@@ -153,6 +180,8 @@ def run_study(
     scheduler: str | None = None,
     store: Path | None = None,
     against: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    plots: Iterable[str] = (),
 ) -> Study:
     """Run the plans and, with `out`, keep the work and write the reports there.
 
@@ -162,24 +191,26 @@ def run_study(
         jobs: Local cores, or None for all.
         out: The folder of the reports.
         scheduler: The address of a Dask scheduler, to solve there.
-        store: Where solved pieces are kept, if not below `out`.
+        store: Where solved batches are kept, if not below `out`.
         against: The method that differences and ratios refer to.
+        labels: The names that tables and figures give to methods.
+        plots: Further figures to write.
     """
     count_jobs(jobs)
     names = _row_names(plans[0].methods)
     if against is not None and against not in names:
         raise unknown("method to compare against", against, names)
+    labels, plots = checked_labels(labels, names), checked_plots(plots)
     with ExitStack() as locks:
         folder = None
         if out is not None:
             own = out if isinstance(out, OutputFolder) else locks.enter_context(OutputFolder(out))
             folder = claim_folder(own, request_key(plans, against))
         for plan in plans:
-            warn_if_impossible(
-                plan.scenario, plan.draws, f"{place_text(plan.values)}: " if plan.values else ""
-            )
+            place = f"{place_text(plan.values)}: " if plan.values else ""
+            warn_if_impossible(plan.scenario, plan.draws, place)
         points = run_plans(plans, jobs, store or (folder and folder / STORE), scheduler)
-        study = Study(methods=names, points=points, provenance=facts, against=against)
+        study = Study(names, points, facts, against, labels=labels, plots=plots)
         if folder is not None:
             from train.studies.report import write_study
 

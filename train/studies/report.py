@@ -1,6 +1,7 @@
 """A study's files: CSV, LaTeX, figures and one self-contained HTML page."""
 
 import base64
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,10 +11,12 @@ from matplotlib.figure import Figure
 
 from farenv.documents import write_atomically
 from farenv.model.scenario import Scenario
-from train.studies.plots import image_bytes
+from train.studies.axes import key_quantity
+from train.studies.points import common_quantity
 from train.studies.results import Study
-from train.studies.style import key_quantity, styled
-from train.studies.summary import value_cells
+from train.studies.rows import draw_rows
+from train.studies.style import styled
+from train.studies.system import system_text
 from train.studies.tables import Table, csv_text, value_text
 
 
@@ -27,11 +30,18 @@ class Section(NamedTuple):
     folded: bool = False
 
 
+def _image_bytes(figure: Figure, form: str) -> bytes:
+    """The figure as png or pdf, without a date, so that it repeats."""
+    output = io.BytesIO()
+    figure.savefig(output, format=form, metadata={"CreationDate": None} if form == "pdf" else None)
+    return output.getvalue()
+
+
 def write_figure(folder: Path, name: str, figure: Figure) -> bytes:
     """Write `name.pdf` and `name.png`, and return the latter."""
-    png = image_bytes(figure, "png")
+    png = _image_bytes(figure, "png")
     write_atomically(folder / f"{name}.png", png)
-    write_atomically(folder / f"{name}.pdf", image_bytes(figure, "pdf"))
+    write_atomically(folder / f"{name}.pdf", _image_bytes(figure, "pdf"))
     return png
 
 
@@ -56,7 +66,7 @@ def write_page(
     made = [[key, str(value)] for key, value in facts.items() if key not in ("command", "versions")]
     made += [[name, version] for name, version in facts["versions"].items()]
     closing = [
-        Section("Scenario", Table(["key", "value"], values, 2)),
+        Section("Scenario", Table(["key", "value"], values, 2), caption=system_text(scenario, varied)),
         Section("Seed and versions", Table(["item", "value"], made, 2)),
     ]
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
@@ -70,46 +80,21 @@ def write_page(
     write_atomically(folder / "report.html", page)
 
 
-def per_draw_rows(study: Study) -> list[dict[str, Any]]:
-    """One row for each point, method and draw; means over seeds are left out, as their members are there."""
-    outcomes = [
-        (point, name, outcome)
-        for point in study.points
-        for name, outcome in point.outcomes.items()
-        if outcome.ee_by_seed_mbit_per_j is None
-    ]
-    measures = dict.fromkeys(key for *_, outcome in outcomes for key in outcome.measures)
-    return [
-        value_cells(point)
-        | {
-            "method": name,
-            "draw": draw,
-            "ee_mbit_per_j": ee,
-            "feasible": int(outcome.feasible[draw]),
-            "seconds": float(outcome.seconds[draw]),
-            "status": outcome.status[draw] if outcome.status else "",
-            **{
-                key: float(outcome.measures[key][draw]) if key in outcome.measures else "" for key in measures
-            },
-        }
-        for point, name, outcome in outcomes
-        for draw, ee in enumerate(outcome.ee_mbit_per_j.tolist())
-    ]
-
-
 def write_study(folder: Path, study: Study, style: str | None = None) -> None:
     """Write the tables, figures and page of a comparison or a sweep, in a matplotlib `style` if given."""
     name, table = "sweep" if study.varied else "comparison", study.table()
+    figures = {name: ("Figure", study.plot(style=style))}
+    if study.varied and len(study.methods) > 1:
+        reference = study.labels.get(study.reference, study.reference)
+        figures["ratio"] = f"Relative to {reference}", study.plot(relative=True, style=style)
+    figures |= {shown: (f"Figure: {shown}", study.plot(show=shown, style=style)) for shown in study.plots}
     with styled(style):  # saving reads the style too
-        figures = {(name, "Figure"): study.plot(style=style)}
-        if study.varied and len(study.methods) > 1:
-            figures["ratio", f"Ratio to {study.reference}"] = study.plot(relative=True, style=style)
-        pictures = [Section(title, png=write_figure(folder, stem, f)) for (stem, title), f in figures.items()]
-    write_table(folder, name, table, study.rows())
-    write_atomically(folder / "draws.csv", csv_text(per_draw_rows(study)))
+        pictures = [Section(title, png=write_figure(folder, stem, f)) for stem, (title, f) in figures.items()]
+    write_table(folder, name, study.table(wide=True) if study.varied else table, study.rows())
+    write_atomically(folder / "draws.csv", csv_text(draw_rows(study.points)))
     if pairs := study.pairs():
         write_atomically(folder / "pairs.csv", csv_text(pairs))
-    varied = ", ".join(key_quantity(key)[0] for key in study.varied)
-    title = f"EE against {varied}" if varied else "Methods side by side"
-    sections = [Section("Results", table), *pictures]
+    quantity, varied = common_quantity(study.points).label, [key_quantity(key)[0] for key in study.varied]
+    title = f"{quantity} against {', '.join(varied)}" if varied else "Methods side by side"
+    sections = [Section("Results", table), *pictures, Section("The methods", study.legend())]
     write_page(folder, title, sections, study.points[0].scenario, study.provenance, study.varied)

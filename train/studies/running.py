@@ -1,23 +1,18 @@
 """`solve`, `compare` and `sweep`."""
 
-import itertools
 import logging
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from farenv.documents import PathLike, canonical_mapping, naming
+import numpy as np
+
+from farenv.documents import PathLike
 from farenv.errors import InputError
 from farenv.files.solutions import Solution
 from farenv.model.designs import Designs
-from farenv.model.draws import Draws, check_count, sample_draws
-from farenv.model.loading import (
-    ScenarioLike,
-    keys_left_behind,
-    load_scenario,
-    warn_of_idle_keys,
-    warn_of_keys_left_behind,
-)
+from farenv.model.draws import Draws, sample_draws
+from farenv.model.loading import ScenarioLike, load_scenario
+from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 from train.methods import (
     MethodLike,
@@ -29,12 +24,26 @@ from train.methods import (
     warn_of_unused_settings,
 )
 from train.studies.assignments import Assignment, designs_or_raise, run_assignments
-from train.studies.axes import MAX_POINTS, axis_values
-from train.studies.plans import Plan, alike, plan_point, run_study, warn_if_impossible
+from train.studies.grid import plan_grid, read_axes
+from train.studies.plans import Plan, alike, run_study, warn_if_impossible
 from train.studies.provenance import provenance
 from train.studies.results import Study
 
+_KEYS_OF_TRACKS = ("block_s", "num_blocks", "antenna_speed_m_per_s", "antenna_energy_j_per_m")
 _log = logging.getLogger(__name__)
+
+
+def _warn_of_standing_users(plans: Sequence[Plan]) -> None:
+    """Name the keys and the velocities that do nothing because nobody moves."""
+    first = alike(plans)[0]
+    if any(plan.scenario.has_motion for plan in plans):
+        return
+    if first.draws.user_velocity_m_per_s is not None and np.any(first.draws.user_velocity_m_per_s):
+        _log.warning("the draws hold velocities, but user_speed_m_per_s is 0, so the users stand")
+    changed = {*first.values, *first.scenario.differences(Scenario(), _KEYS_OF_TRACKS)}
+    idle = [key for key in _KEYS_OF_TRACKS if key in changed]
+    if idle and not any(method.tracks for method in first.methods):
+        _log.warning("%s: no effect while the users stand; set user_speed_m_per_s", ", ".join(idle))
 
 
 def _call_text(
@@ -95,6 +104,7 @@ def solve(
     if caveat := found.caveat(resolved):
         _log.warning("%s: %s", found.name, caveat)
     warn_of_unused_settings(settings, [found])
+    _warn_of_standing_users([Plan({}, resolved, draws, [found])])
     # Nothing is compared here, so a user's function is called no more often than it must be.
     assignment = Assignment(resolved, draws, found, start, warms_up=not found.is_users_code)
     solution: Solution = designs_or_raise(run_assignments([assignment], jobs, label=found.name)[0])
@@ -116,6 +126,8 @@ def compare(
     jobs: int | None = None,
     out: PathLike | None = None,
     command: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    plots: Iterable[str] = (),
 ) -> Study:
     """Run methods on the same draws.
 
@@ -130,10 +142,13 @@ def compare(
         rollouts: As in `solve`. The figure then has a curve over fewer rollouts.
         held: As in `solve`.
         port_spacing: As in `solve`.
-        against: The method that differences and ratios refer to; by default `hold`, `sca` or the first.
+        against: The method that differences and ratios refer to; by default `hold`, `sca`, `fpa`
+            or the first.
         jobs: Cores to use; by default all.
         out: A folder for the tables, the figure and the HTML report.
         command: What the report gives as the way to make it again.
+        labels: The names that tables and figures give to methods, such as {"fast": "Proposed"}.
+        plots: Further figures for `out`, by the names that `Study.plot` takes as `show`.
 
     Returns:
         The study, with one point. A method that fails is recorded in that point's `errors`.
@@ -150,9 +165,11 @@ def compare(
         method.check(resolved)
         if method.is_file:  # a file that does not belong to the draws is a mistake, not a failed method
             method(resolved, draws)
-    warn_of_unused_settings(settings, [method.suited_to(resolved) for method in found])
+    plans = [Plan({}, resolved, draws, found)]
+    warn_of_unused_settings(settings, alike(plans)[0].methods)
+    _warn_of_standing_users(plans)
     facts = provenance(command, seed=settings.seed, draws=len(draws))
-    return run_study([Plan({}, resolved, draws, found)], facts, jobs, out, against=against)
+    return run_study(plans, facts, jobs, out, against=against, labels=labels, plots=plots)
 
 
 def sweep(
@@ -172,11 +189,14 @@ def sweep(
     out: PathLike | None = None,
     scheduler: str | None = None,
     command: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    plots: Iterable[str] = (),
 ) -> Study:
     """Compare methods at every combination of the values in `vary`, on paired draws.
 
     Args:
         vary: For each scenario key its values, or text such as "0:5:20". The first key is the abscissa.
+            The settings `port_spacing`, `steps`, `rollouts` and `effort` can vary too.
         methods: As in `compare`.
         scenario: What the keys that are not varied come from.
         draws: How many to take from the seed's test stream at each point; or the draws for all points, and
@@ -192,6 +212,8 @@ def sweep(
         out: A folder for the reports. Work is stored there as it completes, and a repeated call resumes.
         scheduler: The address of a Dask scheduler, to solve on its cluster.
         command: As in `compare`.
+        labels: As in `compare`.
+        plots: As in `compare`.
 
     Returns:
         The study. A method that fails at a point is recorded in that point's `errors`.
@@ -199,26 +221,10 @@ def sweep(
     settings = Settings(
         seed=seed, effort=effort, steps=steps, rollouts=rollouts, held=held, port_spacing=port_spacing
     )
-    found, base, axes = find_methods(methods, settings), load_scenario(scenario), {}
-    for key, values in canonical_mapping(vary.items()).items():
-        with naming(key):
-            axes[key] = axis_values(values)
-    count = math.prod(map(len, axes.values())) if axes else 0
-    if not 0 < count <= MAX_POINTS:
-        raise InputError(f"a sweep needs 1 to {MAX_POINTS:,} points, but the varied values give {count:,}")
-    plans = []
-    for values in itertools.product(*axes.values()):
-        plans.append(plan := plan_point(base, dict(zip(axes, values, strict=True)), draws, seed, found))
-        if not isinstance(draws, Draws):
-            check_count(plan.scenario, len(plan.draws) * count, "the number of draws over all points")
-    # Said once, for the point that leaves most behind.
-    warn_of_keys_left_behind(
-        base, max((plan.values for plan in plans), key=lambda v: len(keys_left_behind(base, v)))
-    )
-    warn_of_idle_keys(max((plan.scenario for plan in plans), key=lambda each: each.has_paths), axes)
-    warn_of_unused_settings(settings, alike(plans)[0].methods)
-    command = command or _call_text(
-        "sweep", [axes, [method.name for method in found]], draws, settings, against
-    )
+    axes = read_axes(vary)
+    plans = plan_grid(axes, methods, load_scenario(scenario), draws, settings)
+    _warn_of_standing_users(plans)
+    names = [method.name for method in plans[0].methods]
+    command = command or _call_text("sweep", [axes, names], draws, settings, against)
     facts = provenance(command, seed=settings.seed, draws=len(plans[0].draws))
-    return run_study(plans, facts, jobs, out, scheduler, against=against)
+    return run_study(plans, facts, jobs, out, scheduler, against=against, labels=labels, plots=plots)

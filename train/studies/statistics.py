@@ -1,13 +1,14 @@
 """Means, differences and ratios over paired draws, with 95% intervals.
 
-A sample is [D], one value for each draw, or [S, D] for a method that was trained with S seeds.
+A sample is [D], one value for each draw, or [S, D] for a method that was trained with S seeds. NaN marks a
+draw that is left out, and a difference or a ratio is over the draws that both samples have.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from farenv.model.arrays import Array
 
@@ -45,6 +46,13 @@ class Estimate(NamedTuple):
 NO_ESTIMATE = Estimate(math.nan, math.nan)
 
 
+def _shared_draws(*samples: Array) -> list[Array]:
+    """The samples as tables [S, D'], without the draws that any of them leaves out."""
+    tables = [np.atleast_2d(sample) for sample in samples]
+    kept = ~np.isnan(np.vstack(tables)).any(axis=0)
+    return [table[:, kept] for table in tables]
+
+
 def _mean_of_sum(*samples: Array) -> Estimate:
     """The mean of a sum of samples on the same draws, each with seeds of its own.
 
@@ -52,7 +60,9 @@ def _mean_of_sum(*samples: Array) -> Estimate:
     where that is (the variance of the seeds' means) - (the residual variance) / D, and at least 0.
     Satterthwaite's formula gives the degrees of freedom; without seeds this is Student's interval.
     """
-    tables = [np.atleast_2d(sample) for sample in samples]
+    tables = _shared_draws(*samples)
+    if not tables[0].size:
+        return NO_ESTIMATE
     by_draw = np.sum([table.mean(axis=0) for table in tables], axis=0)
     value, draws = float(by_draw.mean()), len(by_draw)
     if draws < 2:
@@ -77,7 +87,8 @@ def mean_of(values: Array) -> Estimate:
 
 def difference_of(values: Array, reference: Array) -> Estimate:
     """mean(values) - mean(reference) on the same draws, with the paired interval."""
-    return Estimate(0.0, 0.0) if values is reference else _mean_of_sum(values, -reference)
+    difference = _mean_of_sum(values, -reference)
+    return Estimate(0.0, 0.0) if values is reference and not math.isnan(difference.value) else difference
 
 
 def ratio_of(values: Array, reference: Array) -> Estimate:
@@ -85,9 +96,18 @@ def ratio_of(values: Array, reference: Array) -> Estimate:
 
     Unlike a mean of ratios, it stays defined where the reference is infeasible on some draws.
     """
-    scale = float(np.mean(reference))
-    if not scale > 0:
+    above, below = _shared_draws(values, reference)
+    if not (below.size and below.mean() > 0):
         return NO_ESTIMATE
-    ratio = float(np.mean(values)) / scale
-    margin = difference_of(values, reference if values is reference else ratio * reference).margin
+    scale = float(below.mean())
+    ratio = float(above.mean()) / scale
+    margin = 0.0 if values is reference else difference_of(above, ratio * below).margin
     return Estimate(ratio, margin / scale)
+
+
+def share_interval(share: float, draws: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval for the share of draws with some event; it holds for rare ones."""
+    hits = share * draws
+    low = betaincinv(hits, draws - hits + 1, 0.025) if share > 0 else 0.0
+    high = betaincinv(hits + 1, draws - hits, 0.975) if share < 1 else 1.0
+    return float(low), float(high)

@@ -1,5 +1,7 @@
-"""How every figure looks: its size and type, each method's colour and marker, and the axes' labels."""
+"""How every figure looks: its size and type, and each method's colour and marker."""
 
+import io
+import math
 import re
 import zlib
 from collections.abc import Iterable, Iterator
@@ -16,7 +18,7 @@ from train.catalogue.methods import METHODS
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # one and two columns of an IEEE journal
 EE_LABEL = "EE (Mbit/J)"
-TIME_LABEL = "time per draw on one core (s)"
+TIME_LABEL = "CPU time per draw (s)"
 
 # The first seven are Okabe and Ito's, which stay apart for colour-blind readers.
 _PALETTE = {
@@ -36,43 +38,6 @@ _MARKERS = "os^Dv<>PX*hp"
 _DASHES = ("-", "--", ":", "-.")
 _METHODS = {name: each.look for name, each in METHODS.items() if each.look}
 _METHODS |= {"ppo": ("purple", "*", "-"), "sac": ("brown", "h", "-")}
-_QUANTITIES = {
-    "num_users": "number of users",
-    "num_relay_in_antennas": "antennas at the FAR-U",
-    "num_relay_out_antennas": "antennas at the FAR-B",
-    "num_bs_antennas": "antennas at the BS",
-    "num_user_paths": "scattered paths of each user",
-    "num_bs_paths": "scattered paths to the BS",
-    "num_blocks": "blocks of an episode",
-    "max_power_dbm": "power limit",
-    "min_rate_bps": "rate floor",
-    "min_spacing_m": "least antenna spacing",
-    "carrier_hz": "carrier frequency",
-    "bs_power_dbm": "BS circuit power",
-    "relay_power_dbm": "relay circuit power",
-    "user_rician_factor": "Rician factor of the users",
-    "bs_rician_factor": "Rician factor of the BS",
-    "user_center_m": "centre of the users",
-    "user_radius_m": "radius of the users' area",
-    "user_rectangle_m": "sides of the users' area",
-    "csi_gain_error": "relative variance of the gain error χ",
-    "csi_angle_error_rad": "width of the angle error ν",
-    "block_s": "block duration",
-    "antenna_energy_j_per_m": "energy of moving an antenna",
-    "af_max_power_dbm": "AF power limit",
-}
-_UNITS = {  # longer endings first
-    "_m_per_s": "m/s",
-    "_j_per_m": "J/m",
-    "_s_per_m": "S/m",
-    "_dbm": "dBm",
-    "_db": "dB",
-    "_bps": "bit/s",
-    "_hz": "Hz",
-    "_rad": "rad",
-    "_m": "m",
-    "_s": "s",
-}
 _RC: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=list(_PALETTE.values())),
     "axes.grid": True,
@@ -153,23 +118,29 @@ def case_style(style: dict[str, Any], number: int, count: int) -> dict[str, Any]
     return style | {"color": colour, "linestyle": _DASHES[number % len(_DASHES)]}
 
 
-def key_quantity(key: str) -> tuple[str, str]:
-    """What a scenario key stands for, and its unit: ("power limit", "dBm") for `max_power_dbm`."""
-    ending = next(filter(key.endswith, _UNITS), "")
-    words = key.removesuffix(ending).split("_")
-    plain = " ".join(word.upper() if word in ("bs", "ris", "af") else word for word in words)
-    return _QUANTITIES.get(key, plain), _UNITS.get(ending, "")
-
-
-def axis_label(key: str, prefix: str = "") -> str:
-    """The label of an axis for a scenario key, such as "bandwidth (MHz)" with the SI `prefix` "M"."""
-    quantity, unit = key_quantity(key)
-    return f"{quantity} ({prefix}{unit})" if unit else quantity
-
-
 def literal(text: str) -> str:
     """A user's text, kept from being read as mathematics or hidden from a legend."""
     return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
+
+
+class _ShownFigure(Figure):
+    """A notebook shows it even though pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        output = io.BytesIO()
+        self.savefig(output, format="png", dpi=150)
+        return output.getvalue()
+
+
+def _legend_columns(width_in: float, labels: Iterable[str]) -> int:
+    """How many fit, at about 15 characters to the inch and 8 for a handle."""
+    return max(1, int(15 * width_in / (8 + max(map(len, labels), default=0))))
+
+
+def new_figure(width_in: float, height_in: float, labels: set[str]) -> Figure:
+    """A figure whose panels keep `height_in` above a legend of these labels."""
+    legend_in = 0.17 * math.ceil(len(labels) / _legend_columns(width_in, labels))
+    return _ShownFigure(figsize=(width_in, height_in + legend_in), layout="constrained")
 
 
 def add_legend(figure: Figure, columns: int) -> None:
@@ -180,5 +151,5 @@ def add_legend(figure: Figure, columns: int) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        columns = max(1, min(columns, int(15 * figure.get_figwidth() / (8 + max(map(len, entries))))))
+        columns = min(columns, _legend_columns(figure.get_figwidth(), entries))
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

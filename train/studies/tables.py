@@ -10,6 +10,8 @@ from typing import Any
 
 from train.studies.latex import latex_table
 
+Row = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -44,7 +46,7 @@ class Table:
         )
 
     def latex(self) -> str:
-        """LaTeX for `\\input`, with the notes. It needs no package, and fits the page."""
+        """LaTeX for `\\input`, with the notes. With `graphicx` loaded, it shrinks to fit the line."""
         return latex_table(self.header, self.rows, self.labels, self.notes)
 
     def html(self) -> str:
@@ -90,6 +92,8 @@ def duration_text(seconds: float) -> str:
     """Such as "1.25 s" or "43.1 ms"."""
     if math.isnan(seconds):
         return "n/a"
+    if seconds < 0.9995e-4:
+        return f"{seconds * 1e6:.3g} µs"
     return f"{seconds:.2f} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
 
 
@@ -98,3 +102,26 @@ def value_text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(value_text, value))}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _plain_cell(key: str, value: Any) -> str:
+    if isinstance(value, str | int):
+        return str(value)
+    if "seconds" in key:
+        return duration_text(value)
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.2%}" if "share" in key else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def plain_table(rows: Sequence[Row], titles: Mapping[str, str], *notes: str) -> Table:
+    """Rows of measurements as a table. A key says how its numbers read: as seconds, a share, or plainly.
+
+    Args:
+        rows: With text first, and then numbers.
+        titles: The title of each key that becomes a column.
+        *notes: Sentences that go below.
+    """
+    cells = [[_plain_cell(key, row[key]) for key in titles] for row in rows]
+    labels = sum(isinstance(rows[0][key], str) for key in titles)
+    return Table(list(titles.values()), cells, labels, notes)

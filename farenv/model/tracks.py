@@ -22,6 +22,7 @@ from farenv.model.motion import (
     reach_m,
     sending_share,
 )
+from farenv.model.objectives import EE, Objective
 from farenv.model.parts import ANTENNA_FIELDS
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import broken_limits, score
@@ -94,6 +95,7 @@ class Tracks(Batch):
 
 def check_tracking(scenario: Scenario, count: int) -> None:
     """Raise InputError unless `count` tracks of this scenario can be made and scored."""
+    scenario.require_papers_case("tracking", "standing users")
     per_block = 2 * sum(scenario.sizes) + scenario.num_users
     if count * scenario.num_blocks * per_block > MAX_TRACK_NUMBERS:
         raise InputError(
@@ -181,9 +183,24 @@ class TrackScores(Batch):
     outage: Array
 
     @property
+    def objective(self) -> Objective:
+        """What `value` is. Tracks are always judged by their EE."""
+        return EE
+
+    @property
+    def value(self) -> Array:
+        """The objective's value, whether the track is feasible or not, [D]."""
+        return self.ee_mbit_per_j
+
+    @property
+    def counted_value(self) -> Array:
+        """The value that enters a mean: 0 for a track that breaks a limit, [D]."""
+        return np.where(self.feasible, self.value, 0.0)
+
+    @property
     def counted_ee_mbit_per_j(self) -> Array:
-        """The EE that enters a mean: 0 for a track that breaks a limit, [D]."""
-        return np.where(self.feasible, self.ee_mbit_per_j, 0.0)
+        """The EE that enters a mean, which for tracks is `counted_value`, [D]."""
+        return self.counted_value
 
 
 @accepts_scenario_names

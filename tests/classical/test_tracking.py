@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import gymnasium
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -185,3 +186,25 @@ def test_the_plan_climbs_the_gradient_of_the_scorer():
     np.testing.assert_allclose(
         np.sum(gradient * direction, axis=(1, 2)) / 6, (above - below) / 2e-5, rtol=1e-4
     )
+
+
+EVERY_TRACKER = METHODS | {"policy": lambda *arguments: load_tracking_policy()(*arguments)}
+
+
+@pytest.mark.parametrize("method", EVERY_TRACKER.values(), ids=EVERY_TRACKER)
+def test_tracks_stay_in_regions_that_are_lines_or_points(method):
+    scenario = SHORT.replace(user_region_m=0, bs_region_m=[1.5, 0], user_speed_m_per_s=0.5)
+    tracks = method(scenario, DRAWS)
+    assert not any(farenv.score_tracks(scenario, DRAWS, tracks).broken)
+    assert not tracks.antennas_m[:, :, :4].any() and not tracks.antennas_m[:, :, -4:, 1].any()
+
+
+@pytest.mark.parametrize("keys", [{"link": "uplink"}, {"objective": "sum-rate"}], ids=str)
+def test_tracking_is_refused_outside_the_papers_case(keys):
+    scenario = farenv.load_scenario("multipath", **keys)
+    draws = farenv.sample_draws(scenario, 1)
+    for method in (*EVERY_TRACKER.values(), tracking_start):
+        with pytest.raises(farenv.InputError, match=next(iter(keys))):
+            method(scenario, draws)
+    with pytest.raises(farenv.InputError, match=next(iter(keys))):
+        gymnasium.make("farenv:FluidRelayTracking-v0", scenario=scenario)

@@ -19,6 +19,7 @@ from farenv.model.arrays import Array
 from farenv.model.motion import reach_m
 from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS, design_parts
 from farenv.model.scenario import Scenario
+from farenv.model.tracks import check_tracking
 
 ORIGIN_ENTRIES = 2 * len(ORIGIN_FIELDS)  # an action is a design vector without these, its first entries
 DEAD_ZONE = 0.1
@@ -63,6 +64,7 @@ class TrackingLayout:
     """
 
     def __init__(self, scenario: Scenario, options: TrackingOptions) -> None:
+        check_tracking(scenario, 1)
         self.sizes, users, parts = scenario.sizes, scenario.num_users, design_parts(scenario)
         self.action = {
             name: slice(at.start - ORIGIN_ENTRIES, at.stop - ORIGIN_ENTRIES)

@@ -55,6 +55,7 @@ def free_variables(scenario: Scenario, held: Collection[str] = ()) -> Array:
 
     These are the antennas that have room to move and the powers, but for the `held` design fields.
     """
+    check_tracking(scenario, 1)
     parts = design_parts(scenario)
     low, high = parts.box(LOWEST_LOG_POWER)
     return np.asarray((low < high) & ~parts.mask(ORIGIN_FIELDS) & ~parts.mask(held))

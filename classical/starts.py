@@ -5,20 +5,17 @@ from dataclasses import replace
 from farenv.model.designs import Designs, design_shapes
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
-from farenv.model.scoring import Scores, score
+from farenv.model.scoring import score
 
 
-def no_worse_than(
-    scenario: Scenario, draws: Draws, start: Designs, designs: Designs, scores: Scores | None = None
-) -> Designs:
+def no_worse_than(scenario: Scenario, draws: Draws, start: Designs, designs: Designs) -> Designs:
     """`designs`, but with the start in each draw where that is feasible and `score` ranks it higher.
 
     A search judges designs by its own arithmetic, which at extreme SNR may round another way.
     The notes of `designs`, such as their times, stay; "infeasible" becomes "start kept".
-    `scores` are those of `designs`, if they are at hand.
     """
     before = score(scenario, draws, start)
-    after = score(scenario, draws, designs) if scores is None else scores
+    after = score(scenario, draws, designs)
     worse = before.feasible & (~after.feasible | (scenario.goal.sign * (before.value - after.value) > 0))
     if not worse.any():
         return designs

@@ -19,11 +19,11 @@ from classical.alternating.convex import Subproblem, built_once, least_ratios
 from classical.alternating.iterate import Iterate
 from classical.alternating.rounds import Step, solve_draws
 from farenv.model.arrays import Array
+from farenv.model.channel import combined_gains
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
 from farenv.model.scenario import Scenario
-from farenv.model.scoring import combined_gains
 
 TOLERANCE = 1e-5
 MAX_ITERATIONS = 5
@@ -35,22 +35,22 @@ class Placement(Subproblem):
     def __init__(self, users: int, exponent: float) -> None:
         super().__init__()
         self.move_m = cp.Variable(2)
-        squared, louder, bs_spread = cp.Variable(), cp.Variable(users), cp.Variable()
+        squared, gain_ratio, bs_spread = cp.Variable(), cp.Variable(users), cp.Variable()
         stretch = self.parameter("stretch", users + 1, 2) @ self.move_m
         spread = 1 + stretch + self.parameter("inverse_square", users + 1) * squared
-        sinr, unwanted = cp.Variable(users), cp.Variable(users)
+        sinr, interference_plus_noise = cp.Variable(users), cp.Variable(users)
         share = self.parameter("share", users, nonneg=True)
         # Below l = 2 the BS's term is concave in its spread, and its tangent is the upper bound.
         half = exponent / 2
         bs_loss = cp.power(bs_spread, half) if half > 1 else 1 + half * (bs_spread - 1)
         constraints = [
-            sinr >= self.parameter("floor", users),
+            sinr >= self.parameter("least_ratios", users),
             squared >= cp.sum_squares(self.move_m),
             bs_spread >= spread[users],
-            louder >= (cp.power(1 + stretch[:users], -half) if half > 0.01 else 1),
-            cp.square((sinr + unwanted) / 2) <= 1 - half * (spread[:users] - 1),
-            unwanted
-            >= self.parameter("interference", users, users) @ louder
+            gain_ratio >= (cp.power(1 + stretch[:users], -half) if half > 0.01 else 1),
+            cp.square((sinr + interference_plus_noise) / 2) <= 1 - half * (spread[:users] - 1),
+            interference_plus_noise
+            >= self.parameter("interference", users, users) @ gain_ratio
             + self.parameter("relay_noise", users)
             + self.parameter("bs_noise", users, nonneg=True) * bs_loss,
             self.move_m >= self.parameter("low", 2),
@@ -64,11 +64,11 @@ placement_problem = built_once(Placement)
 
 def placement_values(iterate: Iterate) -> dict[str, Array]:
     """The parameters of `Placement` at the iterate."""
-    scenario, origins = iterate.scenario, iterate.x[:4].reshape(2, 2)
+    scenario, origins = iterate.scenario, iterate.x[iterate.parts.origins].reshape(2, 2)
     channel, design = iterate.channel()
     gains, noise = (value[0] for value in combined_gains(channel, design.combiners))
     interference = gains * design.power_w[0] * (1 - np.eye(len(gains)))
-    unwanted = interference.sum(axis=1) + noise
+    interference_plus_noise = interference.sum(axis=1) + noise
     user_x, user_y = iterate.draw.user_xy_m[0].T
     lateral_m = np.vstack([origins[0] - np.outer(user_x, [1, 0]), origins[1]])
     depth_m = np.append(user_y - scenario.wall_far_side_m, scenario.wall_distance_m)
@@ -76,13 +76,13 @@ def placement_values(iterate: Iterate) -> dict[str, Array]:
     return {
         "stretch": 2 * lateral_m / squared_m2[:, None],
         "inverse_square": 1 / squared_m2,
-        "interference": interference / unwanted[:, None],
-        "relay_noise": (noise - 1) / unwanted,
-        "bs_noise": 1 / unwanted,
+        "interference": interference / interference_plus_noise[:, None],
+        "relay_noise": (noise - 1) / interference_plus_noise,
+        "bs_noise": 1 / interference_plus_noise,
         "low": -origins.min(axis=0),
         "high": scenario.origin_limits_m - origins.max(axis=0),
         "share": -np.expm1(-iterate.rates),
-        "floor": least_ratios(np.expm1(iterate.rates), iterate.min_sinrs),
+        "least_ratios": least_ratios(np.expm1(iterate.rates), iterate.min_sinrs),
     }
 
 
@@ -94,15 +94,16 @@ def place_regions(iterate: Iterate) -> None:
         values = placement_values(iterate)
         move_m = problem.solve(**values).of(problem.move_m)
         x = iterate.x.copy()
-        x[:4] += np.tile(np.clip(move_m, values["low"], values["high"]), 2)
+        x[iterate.parts.origins] += np.tile(np.clip(move_m, values["low"], values["high"]), 2)
         iterate.offer(x)
 
     if iterate.may_move("relay_in_origin_m") and iterate.may_move("relay_out_origin_m"):
         iterate.converge(lambda: iterate.attempt(step), TOLERANCE, MAX_ITERATIONS)
     # The paper's closed-form o_b changes Θ, so it is only a candidate, judged with new combiners.
-    if iterate.may_move("relay_out_origin_m") and iterate.x[2:4].any():
+    outer = iterate.where["relay_out_origin_m"]
+    if iterate.may_move("relay_out_origin_m") and iterate.x[outer].any():
         x = iterate.x.copy()
-        x[2:4] = 0
+        x[outer] = 0
         iterate.offer_with_mmse(x)
 
 

@@ -23,8 +23,8 @@ def _step_alternately(iterate: Iterate) -> None:
     """The closed-form MMSE combiners, then one power step priced at the present EE."""
     channel, design = iterate.channel()
     gains, noise = combined_gains(channel, design.combiners)
-    limit_w, floors = iterate.scenario.max_powers_w, iterate.scenario.min_sinrs
-    power_w = step_powers(gains[0] / noise[0][:, None], design.power_w[0], limit_w, floors, iterate.value)
+    limit_w, min_sinrs = iterate.scenario.max_powers_w, iterate.scenario.min_sinrs
+    power_w = step_powers(gains[0] / noise[0][:, None], design.power_w[0], limit_w, min_sinrs, iterate.value)
     iterate.offer(iterate.with_powers(power_w))
 
 

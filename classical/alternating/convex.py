@@ -19,7 +19,7 @@ from scipy import sparse
 
 from farenv.model.arrays import Array
 
-FLOOR_SURPLUS = 1e-5  # steps aim this share above a SINR floor, to absorb the solver's tolerance
+SINR_SURPLUS = 1e-5  # steps aim this share above a minimum SINR, to absorb the solver's tolerance
 _LARGEST_COMPILED = 20_000_000
 # An inaccurate answer stands, because callers test every step on the true rates.
 _USABLE = ("Solved", "AlmostSolved", "MaxIterations", "InsufficientProgress")
@@ -171,5 +171,5 @@ def built_once(build: Callable[Sizes, Built]) -> Callable[Sizes, Built]:
 
 
 def least_ratios(sinr: Array, min_sinr: Array) -> Array:
-    """The floors [K] on the new SINRs over the present ones. A user at its floor must not fall."""
-    return np.asarray(np.minimum(min_sinr * (1 + FLOOR_SURPLUS) / np.maximum(sinr, 1e-100), 1))
+    """The least ratios [K] of the new SINRs to the present ones. A user at its minimum must not fall."""
+    return np.asarray(np.minimum(min_sinr * (1 + SINR_SURPLUS) / np.maximum(sinr, 1e-100), 1))

@@ -1,4 +1,4 @@
-"""The phase before Algorithms 1-4 for a start that misses a rate floor."""
+"""The phase before Algorithms 1-4 for a start that misses a minimum rate."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ MAX_SWEEPS = 30
 
 
 def balance_powers(iterate: Iterate) -> None:
-    """Iterate p_k ← p_k γmin_k / γ_k, scaled up to the power limits, until the floors hold.
+    """Iterate p_k ← p_k γmin_k / γ_k, scaled up to the power limits, until the minimum rates hold.
 
     With MMSE combiners this tends to the powers that maximise the least γ_k / γmin_k.
     """
@@ -26,8 +26,8 @@ def balance_powers(iterate: Iterate) -> None:
             return
 
 
-def reach_floors(mover: MmseMover) -> None:
-    """Raise the worst rate by powers and positions until all floors hold or progress stops."""
+def reach_minimum_rates(mover: MmseMover) -> None:
+    """Raise the worst rate by powers and positions until all minimum rates hold or progress stops."""
     iterate = mover.iterate
     for _ in range(MAX_SWEEPS):
         before = iterate.shortfall(iterate.rates)

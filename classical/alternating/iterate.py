@@ -32,8 +32,8 @@ class Iterate:
         self.where, self._held = self.parts.slices(), self.parts.mask(held)
         x = pack_designs(scenario, start)[0]
         self.low, self.high = (np.where(self._held, x, each) for each in self.parts.box(SILENT))
-        self.min_sinrs, self.floors = scenario.min_sinrs, np.log1p(scenario.min_sinrs)
-        self.least_rates = self.floors * (1 - RATE_TOLERANCE / 2)
+        self.min_sinrs, self.min_rates = scenario.min_sinrs, np.log1p(scenario.min_sinrs)
+        self.least_rates = self.min_rates * (1 - RATE_TOLERANCE / 2)
         self.failures = 0
         self._evaluator = Evaluator(scenario, draw)
         # Steps ask for the same channel again and again, and powers play no part in it.
@@ -48,7 +48,7 @@ class Iterate:
 
     def _stand(self, x: Array, rates: Array) -> None:
         self.x, self.rates = x, rates
-        self.feasible = self.shortfall(rates) == 0  # whether all rate floors hold
+        self.feasible = self.shortfall(rates) == 0  # whether all minimum rates hold
         self.value = self._value(x, rates)  # sum rate over total power, in nat/s/Hz per watt
 
     def may_move(self, field: str) -> bool:
@@ -104,8 +104,8 @@ class Iterate:
         return x
 
     def shortfall(self, rates: Array) -> float:
-        """The largest share by which a rate misses its floor; 0 if none does."""
-        return max(float(((self.least_rates - rates) / np.maximum(self.floors, 1e-100)).max()), 0.0)
+        """The largest share by which a rate misses its minimum rate; 0 if none does."""
+        return max(float(((self.least_rates - rates) / np.maximum(self.min_rates, 1e-100)).max()), 0.0)
 
     def _value(self, x: Array, rates: Array) -> float:
         return float(rates.sum() / (self.power_w(x).sum() + self.scenario.circuit_power_w))
@@ -120,7 +120,7 @@ class Iterate:
         return True
 
     def offer(self, x: Array, combiners: Array | None = None) -> bool:
-        """Move to x if it is truly better: nearer the rate floors or, once they hold, higher in EE.
+        """Move to x if it is truly better: nearer the minimum rates or, once they hold, higher in EE.
 
         `tried_rates` keeps the rates at x either way.
         """

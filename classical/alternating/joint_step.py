@@ -34,7 +34,7 @@ class JointStep:
         self.heard = np.flatnonzero(sinr > _SILENT_SINR)
         self._sinr, self._min_sinr = sinr[self.heard], iterate.min_sinrs[self.heard]
         self._power_w = iterate.power_w()[self.heard]
-        self._ratios = lru_cache(1)(self._sinr_ratios)  # the objective and the floors ask in turn
+        self._ratios = lru_cache(1)(self._sinr_ratios)  # the objective and the minimum rates ask in turn
 
     def design(self, y: Array) -> Array:
         """The design vector whose powers are the present ones over y."""
@@ -58,7 +58,7 @@ class JointStep:
 
     def solve(self, price: float) -> tuple[Array, float]:
         """The y that maximises the sum rate's bound less `price` · Σ p, and that bound's gain in nats."""
-        share, floors = self._sinr / (1 + self._sinr), least_ratios(self._sinr, self._min_sinr)
+        share, least = self._sinr / (1 + self._sinr), least_ratios(self._sinr, self._min_sinr)
 
         def loss(y: Array) -> tuple[float, Array]:
             ratios, slopes = self._ratios(*y)
@@ -70,12 +70,10 @@ class JointStep:
             np.ones(len(share)),
             jac=True,
             method="SLSQP",
-            bounds=[
-                (max(least, 1 / _RANGE), _RANGE) for least in np.exp(self.iterate.x[self._powers][self.heard])
-            ],
+            bounds=[(max(y, 1 / _RANGE), _RANGE) for y in np.exp(self.iterate.x[self._powers][self.heard])],
             constraints={
                 "type": "ineq",
-                "fun": lambda y: self._ratios(*y)[0] - floors,
+                "fun": lambda y: self._ratios(*y)[0] - least,
                 "jac": lambda y: self._ratios(*y)[1],
             },
             options={"ftol": 1e-10, "maxiter": 200},
@@ -88,7 +86,10 @@ class JointStep:
 def step_jointly(iterate: Iterate, tolerance: float) -> None:
     """One SCA step: Dinkelbach's method on the surrogate's ratio f/g, until f - s g ≤ tolerance · f."""
     step, ratio, x = JointStep(iterate), iterate.value, iterate.x
-    for _ in range(10 if len(step.heard) else 0):
+    if not len(step.heard):
+        iterate.offer_with_mmse(x)
+        return
+    for _ in range(10):
         y, gain = step.solve(ratio)
         x, rate = step.design(y), iterate.rates.sum() + gain
         spent_w = iterate.power_w(x).sum()

@@ -1,12 +1,12 @@
 """`sca`'s position step: one antenna moves, and Ω is re-derived for the design that results.
 
 By the envelope theorem the MMSE rates r_k have the gradients g_k of fixed combiners. The step
-maximises Σ_k g_k·Δ - L ‖Δ‖²/2 subject to r_k + g_k·Δ ≥ the floor. The true rates, not this model,
+maximises Σ_k g_k·Δ - L ‖Δ‖²/2 subject to r_k + g_k·Δ ≥ the minimum rate. The true rates, not this model,
 decide whether a step is taken; L follows the curvature that they show.
 
-Where floors bind, two coordinates cannot keep several rates at once and single moves jam. So the
-powers' logarithms join Δ, a step that misses a floor is projected back onto it, and a sweep ends
-with the same step for all antennas together. While the iterate itself misses a floor, the step
+Where minimum rates bind, two coordinates cannot keep several rates at once and single moves jam. So the
+powers' logarithms join Δ, a step that misses a minimum rate is projected back onto it, and a sweep ends
+with the same step for all antennas together. While the iterate itself misses a minimum rate, the step
 raises the worst rate instead of their sum.
 """
 
@@ -22,7 +22,7 @@ from farenv.model.arrays import Array
 
 TRIES = 4
 PROJECTIONS = 4
-BINDING_SURPLUS = 0.3  # a floor counts as binding while the rate exceeds it by less than this share
+BINDING_SURPLUS = 0.3  # a minimum rate binds while it is exceeded by less than this share
 MARGIN = 2e-5
 JOINT_STEPS = 10
 _RELAY_UNIT = 0.4  # paths through the wall turn faster than the others
@@ -33,7 +33,7 @@ class MmseStep(Subproblem):
 
     def __init__(self, moving: int, users: int, cuts: int) -> None:
         super().__init__()
-        # Rows are divided by their floors, so `missing` is the largest share of a floor that is missed.
+        # Rows are divided by their minimum rates, so `missing` is the largest share that is missed.
         size = 2 * moving + users
         self.change, missing = cp.Variable(size), cp.Variable()
         surplus = self.parameter("surplus", users) + self.parameter("slopes", users, size) @ self.change
@@ -61,14 +61,14 @@ class MmseMover:
         self.problems = {count: _problem(count, users, cuts) for count in (1, len(self._all)) if count}
         cut_values(iterate.scenario, iterate.x, self._all[:1], np.ones(1))  # compiles
         self._curvatures: dict[tuple[int, ...], float] = {}
-        self._floors = np.where(iterate.floors > 0, iterate.floors, np.inf)
+        self._min_rates = np.where(iterate.min_rates > 0, iterate.min_rates, np.inf)
 
     def sweep(self, limit: int, tolerance: float) -> None:
         """Sweep up to `limit` times, until one gains less than the share `tolerance`."""
         self.iterate.converge(self.sweep_once, tolerance, limit)
 
     def sweep_once(self) -> None:
-        """One step of each antenna that may move and then, where floors bind, a few of all together."""
+        """One step of each antenna that may move and, where minimum rates bind, a few of all together."""
         for antenna in self._all:
             self.iterate.attempt(partial(self._step, [antenna]))
         if self._all:
@@ -80,7 +80,7 @@ class MmseMover:
                 return
 
     def _surplus(self, rates: Array) -> Array:
-        return np.where(self.iterate.floors > 0, rates / self._floors - 1, 1.0)
+        return np.where(self.iterate.min_rates > 0, rates / self._min_rates - 1, 1.0)
 
     def _binding(self) -> bool:
         return bool(self._surplus(self.iterate.rates).min() < BINDING_SURPLUS)
@@ -90,7 +90,7 @@ class MmseMover:
         powers = self.iterate.where["power_w"]
         entries = [antenna.at + axis for antenna in moving for axis in (0, 1)]
         turns = np.repeat([_RELAY_UNIT if "relay" in antenna.block else 1.0 for antenna in moving], 2)
-        with_powers = np.full(len(self._floors), self._binding() and self.iterate.may_move("power_w"))
+        with_powers = np.full(len(self._min_rates), self._binding() and self.iterate.may_move("power_w"))
         units = np.append(turns / self.iterate.scenario.wavenumber_per_m, with_powers)
         return np.array([*entries, *range(powers.start, powers.stop)]), units
 
@@ -104,16 +104,16 @@ class MmseMover:
     def _solve(
         self, moving: list[Antenna], x: Array, slope: Array, price: float, margin: float
     ) -> tuple[Array, Array]:
-        """Δ from x, and where it leads. With a `price` the floors are goals; without, limits."""
+        """Δ from x, and where it leads. With a `price` the minimum rates are goals; without, limits."""
         iterate, (entries, units) = self.iterate, self.directions(moving)
         problem = self.problems[len(moving)]
         rates, jacobian = (iterate.rates, iterate.jacobian) if x is iterate.x else iterate.mmse_rates(x)
         surplus = self._surplus(rates)
         surplus = surplus - margin if price else np.maximum(surplus - margin, 0)
-        shrink = np.maximum(surplus, 1)  # far from its floor a row is only kept well scaled
+        shrink = np.maximum(surplus, 1)  # far from its minimum a row is only kept well scaled
         solution = problem.solve(
             surplus=surplus / shrink,
-            slopes=jacobian[:, entries] * units / (self._floors * shrink)[:, None],
+            slopes=jacobian[:, entries] * units / (self._min_rates * shrink)[:, None],
             may_miss=2.0 if price else 1e-9,
             headroom=np.minimum(-x[iterate.where["power_w"]], 10),
             slope=slope,
@@ -132,7 +132,7 @@ class MmseMover:
                 change, x = self._solve(moving, iterate.x, slope / curvature, 0.0, MARGIN)
                 if slope @ change < 1e-7:
                     break
-                for _ in range(PROJECTIONS):  # Newton steps to the nearest design that keeps the floors
+                for _ in range(PROJECTIONS):  # Newton steps back to the minimum rates
                     if iterate.shortfall(iterate.mmse_rates(x)[0]) > 0:
                         x = self._solve(moving, x, 0 * slope, 1e3, MARGIN)[1]
             else:

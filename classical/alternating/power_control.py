@@ -21,7 +21,7 @@ MAX_ITERATIONS = 200
 
 @dataclass(frozen=True)
 class PowerControl:
-    """Powers [K], their efficiency in bit/s/Hz per unit of power, and whether the floors hold."""
+    """Powers [K], their efficiency in bit/s/Hz per unit of power, and whether the minimum SINRs hold."""
 
     power: Array
     efficiency: float
@@ -36,7 +36,7 @@ def _per_user(name: str, value: ArrayLike, users: int) -> Array:
 
 
 def least_powers(gains: Array, min_sinr: Array) -> Array | None:
-    """The least powers that meet the SINR floors, or None if no powers do."""
+    """The least powers that meet the minimum SINRs, or None if no powers do."""
     own = np.diag(gains)
     if np.any((own == 0) & (min_sinr > 0)):
         return None
@@ -59,7 +59,7 @@ def solve_power_control(
 ) -> PowerControl:
     """Maximise Σ log2(1 + γ_k) / (power_cost Σ p_k + circuit_power) over 0 ≤ p ≤ max_power.
 
-    Each start climbs by Dinkelbach's method with SCA, under the floors
+    Each start climbs by Dinkelbach's method with SCA, under the minimum SINRs
 
         γ_k = G_kk p_k / (1 + Σ_{i≠k} G_ki p_i) ≥ min_sinr
 
@@ -68,13 +68,13 @@ def solve_power_control(
         max_power: One limit, or [K], in any unit of power.
         circuit_power: What is spent without sending, in that unit.
         power_cost: What is spent for each unit sent: the amplifiers' inefficiency.
-        min_sinr: One floor, or [K].
+        min_sinr: One least SINR, or [K].
         restarts: Starts after the first, which is full power: each user alone, strongest first,
             and then random powers.
         seed: Of the random powers.
 
     Returns:
-        The best result; full power, flagged as infeasible, if no powers meet the floors.
+        The best result; full power, flagged as infeasible, if no powers meet the minimum SINRs.
     """
     matrix = np.asarray(gains, dtype=float)
     if (
@@ -84,31 +84,33 @@ def solve_power_control(
     ):
         raise InputError("gains must be a square matrix of finite numbers, 0 or more")
     users = whole_number("the number of users", len(matrix), 1, MAX_SIZE)
-    limit, floors = _per_user("max_power", max_power, users), _per_user("min_sinr", min_sinr, users)
+    limit, min_sinrs = _per_user("max_power", max_power, users), _per_user("min_sinr", min_sinr, users)
     if not (0 < circuit_power < np.inf and 0 <= power_cost < np.inf):
         raise InputError("circuit_power must be positive and power_cost must not be negative")
 
     def judge(power: Array) -> PowerControl:
         sinr = sinrs(matrix, power)
         efficiency = np.log2(1 + sinr).sum() / (power_cost * power.sum() + circuit_power)
-        feasible = bool(np.all(sinr >= floors * (1 - RATE_TOLERANCE)))
+        feasible = bool(np.all(sinr >= min_sinrs * (1 - RATE_TOLERANCE)))
         return PowerControl(power=power, efficiency=float(efficiency), feasible=feasible)
 
-    least = least_powers(matrix, floors)
+    least = least_powers(matrix, min_sinrs)
     if least is None or np.any(least > limit):
         return judge(limit)
 
     def climb(power: Array) -> PowerControl:
-        for _ in range(50 * floors.any()):  # lift the users below their floors, and keep the others' lead
-            power = np.minimum(np.maximum(power, least), limit)
-            power *= np.maximum(1.001 * floors / np.maximum(sinrs(matrix, power), 1e-100), 1)
+        if min_sinrs.any():
+            for _ in range(50):  # lift the users below their minimum, and keep the others' lead
+                power = np.minimum(np.maximum(power, least), limit)
+                power *= np.maximum(1.001 * min_sinrs / np.maximum(sinrs(matrix, power), 1e-100), 1)
         power = np.minimum(power, limit)
         while not (best := judge(power)).feasible:
             power = (power + least) / 2 if np.abs(power - least).max() > 1e-12 * least.max() else least
         with suppress(SolverFailure):  # the last good powers stand
             for _ in range(MAX_ITERATIONS):
                 price = best.efficiency * np.log(2) * power_cost
-                trial, before = judge(step_powers(matrix, best.power, limit, floors, price)), best.efficiency
+                before = best.efficiency
+                trial = judge(step_powers(matrix, best.power, limit, min_sinrs, price))
                 best = trial if trial.feasible and trial.efficiency > before else best
                 if best.efficiency <= before * (1 + TOLERANCE):
                     break

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from classical.alternating.feasibility import reach_floors
+from classical.alternating.feasibility import reach_minimum_rates
 from classical.alternating.iterate import Iterate
 from classical.alternating.mmse_step import MmseMover
 from classical.bound import provably_infeasible
@@ -27,7 +27,7 @@ Stage = Callable[[Iterate, str], Step]  # prepares one algorithm for an iterate 
 
 def check_size(scenario: Scenario) -> None:
     """Refuse arrays whose convex problems would exhaust time and memory, and cases beyond the paper's."""
-    scenario.require_papers_case("Algorithms 1-4")
+    scenario.require_papers_case("the paper's method (Algorithms 1-4)")
     if max(scenario.sizes) > MAX_SIZE:
         raise InputError(
             f"Algorithms 1-4 are limited to {MAX_SIZE} users or antennas in an array; use `fast`"
@@ -53,14 +53,16 @@ class Alternation:
         """The feasibility phase, then rounds. The history begins with the feasible start."""
         began, iterate = time.perf_counter(), self.iterate
         if self._rescuer and not provably_infeasible(iterate.scenario, iterate.draw)[0]:
-            reach_floors(self._rescuer)
-        history, status = [iterate.value], "round limit" if iterate.feasible else "infeasible"
-        for _ in range(max_rounds if iterate.feasible else 0):
-            self.run_round()
-            history.append(iterate.value)
-            if history[-1] <= history[-2] * (1 + tolerance):
-                status = "converged"
-                break
+            reach_minimum_rates(self._rescuer)
+        history, status = [iterate.value], "infeasible"
+        if iterate.feasible:
+            status = "round limit"
+            for _ in range(max_rounds):
+                self.run_round()
+                history.append(iterate.value)
+                if history[-1] <= history[-2] * (1 + tolerance):
+                    status = "converged"
+                    break
         mbit_per_j = iterate.scenario.bandwidth_hz / (1e6 * np.log(2)) * iterate.feasible
         return replace(
             iterate.channel()[1],

@@ -1,4 +1,4 @@
-"""Proofs that no FAR design meets a draw's rate floors."""
+"""Proofs that no FAR design meets a draw's minimum rates."""
 
 from typing import NamedTuple
 
@@ -23,25 +23,25 @@ class _Evidence(NamedTuple):
 
 
 def _evidence(scenario: Scenario, draws: Draws) -> _Evidence:
-    gains, floors = best_gains(scenario, draws), least_rates(scenario)
-    needed = float(-np.expm1(-floors).sum())
+    gains, min_rates = best_gains(scenario, draws), least_rates(scenario)
+    needed = float(-np.expm1(-min_rates).sum())
     lone_rates = np.log1p(scenario.max_powers_w * gains.users * np.exp(gains.log_modes[:, :1]))
     return _Evidence(
         streams=gains.streams,
         needed_streams=needed,
         # With K ≤ r the sum reaches r only by rounding.
-        overloaded=(np.count_nonzero(floors) > gains.streams) & (needed >= gains.streams),
+        overloaded=(np.count_nonzero(min_rates) > gains.streams) & (needed >= gains.streams),
         lone_rates=lone_rates,
-        too_weak=lone_rates < floors,
+        too_weak=lone_rates < min_rates,
     )
 
 
 @accepts_scenario_names
 def provably_infeasible(scenario: Scenario, draws: Draws) -> Array:
-    """For each draw, whether it is proven that no FAR design meets the rate floors.
+    """For each draw, whether it is proven that no FAR design meets the minimum rates.
 
-    That is so if the floors need more spatial streams than there are, Σ γmin_k / (1 + γmin_k) ≥ r,
-    or if some user would miss its floor even alone.
+    That is so if they need more spatial streams than there are, Σ γmin_k / (1 + γmin_k) ≥ r,
+    or if some user would miss its minimum rate even alone.
 
     Args:
         scenario: The system.
@@ -58,7 +58,7 @@ def provably_infeasible(scenario: Scenario, draws: Draws) -> Array:
 
 
 def infeasibility_reason(scenario: Scenario, draws: Draws) -> str | None:
-    """Why no design can meet the rate floors, if that is proven for at least half of the draws."""
+    """Why no design can meet the minimum rates, if that is proven for at least half of the draws."""
     proven = np.flatnonzero(provably_infeasible(scenario, draws))
     if 2 * len(proven) < len(draws):
         return None
@@ -70,14 +70,14 @@ def infeasibility_reason(scenario: Scenario, draws: Draws) -> str | None:
             else ("the paths to the BS give", "add scattering")
         )
         return (
-            f"the rate floors provably cannot be met: {scenario.num_users} users at min_rate_bps need "
+            f"the minimum rates provably cannot be met: {scenario.num_users} users at min_rate_bps need "
             f"{first.needed_streams:.2f} spatial streams, and {limit} fewer than "
             f"{first.streams[0]}. Lower min_rate_bps or num_users, or {remedy}"
         )
     user = np.argmax(first.too_weak[0])
     reach_bps = scenario.bandwidth_hz * first.lone_rates[0, user] / np.log(2)
     reason = (
-        f"the rate floor provably cannot be met in {len(proven)} of {len(draws)} draw(s): in draw "
+        f"the minimum rate provably cannot be met in {len(proven)} of {len(draws)} draw(s): in draw "
         f"{proven[0]}, user {user + 1} alone could reach at most {reach_bps:,.0f} bit/s of the "
         f"{scenario.min_rates_bps[user]:,.0f} required. Lower min_rate_bps or the noise, or raise "
         "max_power_dbm"

@@ -13,15 +13,15 @@ _POWER_GRID = 400
 _HALVINGS = 24
 
 
-def _within_streams(best: Array, total: Array, floors: Array) -> Array:
+def _within_streams(best: Array, total: Array, min_rates: Array) -> Array:
     """The largest sum rate [...] up to `total` that r streams can carry, for K > r users.
 
     `best` [..., r] bounds the sum of the n best rates. No rates with a given sum use fewer streams,
-    Σ (1 - exp(-rate)), than those that give the best users all they can have and the rest their floors.
+    Σ (1 - exp(-rate)), than those that give the best users all they can have and the rest their minimum.
     """
-    streams, floors = best.shape[-1], np.sort(floors)[::-1]
-    reserved = floors.sum() - np.cumsum(floors)[: streams + 1]  # for those after the n best
-    spare = streams + np.expm1(-floors[streams + 1 :]).sum() + 1e-12
+    streams, min_rates = best.shape[-1], np.sort(min_rates)[::-1]
+    reserved = min_rates.sum() - np.cumsum(min_rates)[: streams + 1]  # for those after the n best
+    spare = streams + np.expm1(-min_rates[streams + 1 :]).sum() + 1e-12
     best = np.concatenate([best, total[..., None]], axis=-1)
     low, high = np.zeros(total.shape), total
     for _ in range(_HALVINGS):

@@ -41,7 +41,7 @@ def log_symmetric_sums(values: Array, order: int) -> Array:
 
 
 def least_rates(scenario: Scenario) -> Array:
-    """The floors [K] in nat/s/Hz as a feasible design must meet them, with the model's tolerance."""
+    """The minimum rates [K] in nat/s/Hz as a feasible design must meet them, with the model's tolerance."""
     return np.asarray(np.log1p(scenario.min_sinrs) * (1 - RATE_TOLERANCE))
 
 

@@ -6,7 +6,6 @@ from classical.search.restarts import run_chain
 from farenv.kernel.physics.link import Links
 from farenv.kernel.search.local import Precision, Space
 from farenv.model.arrays import Array
-from farenv.model.draws import Draws
 from farenv.model.parts import design_parts
 from farenv.model.scenario import Scenario
 
@@ -58,11 +57,11 @@ def fits_float32(links: Links) -> Array:
 
 
 class Chains:
-    """Chains of restarts on some draws, each at `dtypes[row]`: the lowest precision that serves it."""
+    """Chains of restarts on the draws of `links`, each at `dtypes[row]`: the least precision it needs."""
 
-    def __init__(self, space: Space, draws: Draws) -> None:
+    def __init__(self, space: Space, links: Links) -> None:
         self._space, scenario = space, space.scenario
-        self._draws = Links(scenario, len(draws), space.relay).load(draws)
+        self._draws = links
         self.dtypes = [np.float32 if fits else np.float64 for fits in fits_float32(self._draws)]
         self._records = {}
         precision = (

@@ -12,7 +12,7 @@ from classical.bound import provably_infeasible
 from classical.search.chains import Chains
 from classical.starts import no_worse_than
 from farenv.errors import unknown
-from farenv.kernel.search.local import FINE, LocalSearch, Space
+from farenv.kernel.search.local import FINE, INFEASIBLE, LocalSearch, Space
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
@@ -22,7 +22,7 @@ from farenv.model.packing import pack_designs, unpack_designs
 from farenv.model.relays import FAR
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
-from farenv.model.starts import starting_designs
+from farenv.model.starts import common_layout, starting_designs
 from farenv.parallel import count_jobs
 
 # (chains, evaluations of value and gradient in each): counted, not timed, so that a seed repeats.
@@ -52,54 +52,68 @@ class Searcher:
         return step
 
     def solve(
-        self, draws: Draws, start: Designs, budget: tuple[int, int], seed: int, jobs: int | None
+        self, draws: Draws, start: Designs | None, budget: tuple[int, int], seed: int, jobs: int | None
     ) -> Designs:
         """Search every draw from its start with `budget` = (chains, evaluations), on `jobs` threads.
 
-        With no evaluations there are no restarts: the start alone is climbed.
+        Without a `start` it begins at the common layout. With no evaluations, the start alone is climbed.
         """
+        if len(draws) == 1 and jobs is None:
+            jobs = 1  # counting the cores takes a good part of a millisecond
         workers = min(count_jobs(jobs), len(draws))
         size = min(math.ceil(len(draws) / workers), self.space.draws_at_once(budget[0]))
+        if size == len(draws):
+            return self._solve_part(draws, start, budget, seed)
         parts = [slice(first, first + size) for first in range(0, len(draws), size)]
-        with Parallel(workers, backend="threading") as threads:
-            return Designs.join(
-                threads(delayed(self._solve_part)(draws[rows], start[rows], budget, seed) for rows in parts)
-            )
+        calls = (
+            delayed(self._solve_part)(draws[rows], start and start[rows], budget, seed) for rows in parts
+        )
+        return Designs.join(Parallel(workers, backend="threading")(calls))
 
-    def _solve_part(self, draws: Draws, start: Designs, budget: tuple[int, int], seed: int) -> Designs:
-        began, scenario, size = time.perf_counter(), self.scenario, self.space.size
+    def _solve_part(self, draws: Draws, start: Designs | None, budget: tuple[int, int], seed: int) -> Designs:
+        began, scenario, size, chains = time.perf_counter(), self.scenario, self.space.size, budget[0]
         x = np.zeros((len(draws), size))
-        x[:, : self.space.parts.size] = pack_designs(scenario, start)
-        owners, points = self._explore(draws, x, budget, seed)
-        polish = LocalSearch(self.space, draws[owners], x[owners])
+        x[:, : self.space.parts.size] = pack_designs(scenario, start or common_layout(scenario, len(draws)))
+        # Each chain has a row of the last, exact climb, in which the start is the first candidate.
+        owners = np.arange(len(draws)).repeat(chains)
+        polish = LocalSearch(self.space, draws if chains == 1 else draws[owners], x[owners])
+        polish.run(x[owners], 1)
+        points = self._explore(draws, x, polish, budget, seed)
         polish.climbs["trial.multipliers"] = points[:, size:]
         x = _slid(polish, points[:, :size]) if scenario.has_relay else points[:, :size]
         found = polish.converge(x, POLISH_EVALUATIONS)
-        order = np.lexsort([-polish.best["merit"], owners])
-        best = order[np.searchsorted(owners, np.arange(len(draws)))]
+
+        merit = polish.best["merit"]
+        best = np.arange(len(draws)) * chains + merit.reshape(-1, chains).argmax(axis=1)
         designs = with_mmse(scenario, draws, unpack_designs(scenario, draws, found[best], self.relay))
-        scores = score(scenario, draws, designs)
+        feasible = merit[best] > INFEASIBLE
+        if not feasible.all():  # `score` allows a little more than the climb does
+            feasible = score(scenario, draws, designs).feasible
         status = np.where(polish.cut_off[best], "evaluation limit", "converged")
-        designs = replace(designs, status=tuple(np.where(scores.feasible, status, "infeasible").tolist()))
-        if self.relay == FAR:
-            designs = no_worse_than(scenario, draws, start, designs, scores)
+        designs = replace(designs, status=tuple(np.where(feasible, status, "infeasible").tolist()))
+        if start is not None and self.relay == FAR:
+            designs = no_worse_than(scenario, draws, start, designs)
         return designs.timed(began)
 
-    def _explore(self, draws: Draws, x: Array, budget: tuple[int, int], seed: int) -> tuple[Array, Array]:
-        """Points worth polishing, [P, n + limits], and the row of the draw that each belongs to."""
-        owners, points, chains = [], [], Chains(self.space, draws)
-        hopeless = np.zeros(len(draws), bool)
-        if self.relay == FAR and self.scenario.min_rates_bps.any():
-            hopeless = provably_infeasible(self.scenario, draws)
-        for row, draw in enumerate(draws):
-            if hopeless[row] or budget[1] == 0:  # one climb finds a design near the minimum rates
-                results = [(0.0, np.pad(x[row], (0, self.space.num_limits)))]
-            else:
-                rng = draw.generator(seed)
-                results = [chains.run(row, x[row], budget[1], chain == 0, rng) for chain in range(budget[0])]
-            owners += [row] * len(results)
-            points += [point for _, point in results]
-        return np.array(owners), np.array(points)
+    def _explore(
+        self, draws: Draws, x: Array, polish: LocalSearch, budget: tuple[int, int], seed: int
+    ) -> Array:
+        """The best point of each chain of each draw, with its multipliers: [D · chains, n + limits]."""
+        count, evaluations = budget
+        points = np.zeros((len(draws), count, self.space.size + self.space.num_limits))
+        points[..., : self.space.size] = x[:, None]
+        if evaluations == 0:
+            return points.reshape(len(draws) * count, -1)
+        # Where the minimum rates cannot be met, the last climb alone finds a design near them.
+        hopeless = polish.best["merit"][::count] <= INFEASIBLE
+        if hopeless.any():
+            hopeless &= provably_infeasible(self.scenario, draws) if self.relay == FAR else False
+        chains = Chains(self.space, polish.links)
+        for row in np.flatnonzero(~hopeless):
+            rng = draws[row].generator(seed)
+            for chain in range(count):
+                points[row, chain] = chains.run(row * count, x[row], evaluations, chain == 0, rng)[1]
+        return points.reshape(len(draws) * count, -1)
 
 
 def _slid(search: LocalSearch, x: Array) -> Array:
@@ -107,15 +121,13 @@ def _slid(search: LocalSearch, x: Array) -> Array:
     origins = search.space.parts.origins
     low, high = (np.reshape((limit - x)[:, origins], (-1, 2, 2)) for limit in (search.low, search.high))
     (left, down), right = low.max(axis=1).T, high.min(axis=1)[:, 0]
-    best, best_value = x.copy(), np.full(len(x), -np.inf)
-    for share in np.linspace(0, 1, _SLIDE_PLACES):
-        trial = x.copy()
-        trial[:, origins][:, 0::2] += (left + share * (right - left))[:, None]
-        trial[:, origins][:, 1::2] += down[:, None]
+    trials, values = np.tile(x, (_SLIDE_PLACES, 1, 1)), []
+    trials[..., origins][..., 0::2] += np.linspace(left, right, _SLIDE_PLACES)[..., None]
+    trials[..., origins][..., 1::2] += down[:, None]
+    for trial in trials:
         search.run(trial, 1)
-        value = search.climbs["height"]
-        best[value > best_value], best_value = trial[value > best_value], np.maximum(value, best_value)
-    return best
+        values.append(search.climbs["height"])
+    return np.asarray(trials[np.nan_to_num(values, nan=-np.inf).argmax(axis=0), np.arange(len(x))])
 
 
 def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
@@ -155,6 +167,7 @@ def solve_fast(
         `status` is "converged" where the last climb ended by itself, "evaluation limit" or "infeasible".
     """
     budget = effort_budget(scenario, effort)
-    return Searcher(scenario, held=held).solve(
-        draws, starting_designs(scenario, draws, start), budget, seed, jobs
-    )
+    draws.check(scenario)
+    if start is not None:
+        start = starting_designs(scenario, draws, start)
+    return Searcher(scenario, held=held).solve(draws, start, budget, seed, jobs)

@@ -41,8 +41,9 @@ def run_chain(
     best_merit, ended, turns = -math.inf, ~no_lanes(climb), evaluations // lanes
     climb.goal = where(ended, best_merit, 0.0)
     for turn in range(turns + _OVERTIME):
-        for own in range(lanes if lanes_of(ended) else 0):
-            if not lanes_of(ended) >> own & 1:
+        ended_bits = lanes_of(ended)
+        for own in range(lanes):
+            if not ended_bits >> own & 1:
                 continue
             x, multipliers = lane(trial.x, own), lane(trial.multipliers, own)
             violation = number(climb.violation, own)
@@ -50,10 +51,8 @@ def run_chain(
                 number(climb.priced, own) if violation < climb.accepted_violation else INFEASIBLE - violation
             )
             if turn > 0 and merit > best_merit:
-                best_merit, climb.goal = (
-                    merit,
-                    where(~no_lanes(climb), merit if merit > INFEASIBLE else -math.inf, 0.0),
-                )
+                best_merit = merit
+                climb.goal = where(~no_lanes(climb), merit if merit > INFEASIBLE else -math.inf, 0.0)
                 for i in range(len(best)):
                     best[i] = x[i] if i < size else multipliers[i - size]
             fresh = turn <= FRESH_SHARE * turns or len(movable) == 0

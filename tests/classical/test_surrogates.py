@@ -8,7 +8,7 @@ import farenv
 from classical.alternating.algorithm1 import placement_problem, placement_values
 from classical.alternating.algorithm4 import run_algorithm4
 from classical.alternating.antenna_moves import antennas, cut_values, spacing_cuts, spacing_m_of
-from classical.alternating.convex import FLOOR_SURPLUS, Subproblem
+from classical.alternating.convex import SINR_SURPLUS, Subproblem
 from classical.alternating.fixed_combiners.bounds import expand, moved_signals
 from classical.alternating.fixed_combiners.problem import MoveProblem, best_move, lagrangian
 from classical.alternating.fixed_combiners.signals import Signals
@@ -147,7 +147,7 @@ def position_step_as_a_cone_program(problem, unit_m):
         limits += [
             unwanted >= 1 / rest + cp.sum(cp.square(sizes)),
             cp.square((ratio + unwanted) / 2) <= signal,
-            ratio >= min(min_sinr * (1 + FLOOR_SURPLUS) / sinr, 1),
+            ratio >= min(min_sinr * (1 + SINR_SURPLUS) / sinr, 1),
         ]
         gain += cp.log((1 + sinr * ratio) / (1 + sinr))
     return gain, limits
@@ -201,7 +201,7 @@ def joint_step_as_a_cone_program(iterate, price):
             unwanted >= rest,
             cp.square((ratio + unwanted) / 2)
             <= 2 * real_form(heard[:, [k]].conj().T / signal)[0] @ combiner - inverse_power[k],
-            ratio >= min(iterate.min_sinrs[k] * (1 + FLOOR_SURPLUS) / sinr, 1),
+            ratio >= min(iterate.min_sinrs[k] * (1 + SINR_SURPLUS) / sinr, 1),
         ]
         gain += cp.log((1 + sinr * ratio) / (1 + sinr))
     return cp.Problem(cp.Maximize(gain), limits).solve(cp.CLARABEL), inverse_power.value

@@ -225,7 +225,7 @@ def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, m
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (["--scenario", "paper-literal"], "nothing to train on: the rate floor provably cannot be met"),
+        (["--scenario", "paper-literal"], "nothing to train on: the minimum rate provably cannot be met"),
         (["--device", "cuda:99"], "device 'cuda:99' is not available"),
         (["--observation", "channel", "--policy", "structured"], "needs --observation guided"),
         (["--warm-start", "fst"], "'fast'"),

@@ -4,7 +4,7 @@ Divide user k's signal, its interference plus noise and its SINR by their presen
 bounds s_k(Δ) and υ_k(Δ) of the module `bounds` on the first two, the paper's split τυ ≤ ((τ + υ)/2)² ≤ s
 allows the SINR τ_k = 2 √s_k - υ_k, which is concave. With q = γ / (1 + γ), the step is
 
-    maximise Σ_k ln(1 - q_k + q_k τ_k(Δ))   subject to   τ_k(Δ) ≥ its floor,  normal · Δ ≤ room.
+    maximise Σ_k ln(1 - q_k + q_k τ_k(Δ))   subject to   τ_k(Δ) ≥ its minimum,  normal · Δ ≤ room.
 
 Convergence takes tens of thousands of these, and each has two unknowns. So it is solved by Newton's
 method on the augmented Lagrangian, a hundred times sooner than as a cone program.
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from classical.alternating.convex import FLOOR_SURPLUS
+from classical.alternating.convex import SINR_SURPLUS
 from classical.alternating.fixed_combiners.bounds import Expansion
 from classical.alternating.fixed_combiners.jets import (
     Jet,
@@ -59,7 +59,7 @@ def signal_and_rest(signals: Array, k: int) -> tuple[float, float]:
 @inner
 def _sinr_ratio(z: Expansion, k: int, rest: float, move_m: complex) -> Jet:
     """τ_k at a move; NaN where the signal's bound is negative."""
-    unwanted, unmoved = quadric(0.0, 0j, 0.0, move_m), 1.0
+    interference_plus_noise, unmoved = quadric(0.0, 0j, 0.0, move_m), 1.0
     for source in range(z.value.shape[1]):
         if source != k and z.curvature_per_m2[k, source] == 0:  # as for all users but the one that moves
             unmoved += dot(z.value[k, source], z.value[k, source])
@@ -69,11 +69,14 @@ def _sinr_ratio(z: Expansion, k: int, rest: float, move_m: complex) -> Jet:
             imaginary = quadric(value.imag, complex(across.imag, up.imag), 0.0, move_m)
             remainder = quadric(0.0, 0j, z.curvature_per_m2[k, source] / 2, move_m)
             size = add(root(add(square(real), square(imaginary), 1.0)), remainder, 1.0)
-            unwanted = add(unwanted, square(size), 1.0)
-    own, unwanted = z.value[k, k], add(unwanted, quadric(unmoved, 0j, 0.0, move_m), 1.0)
+            interference_plus_noise = add(interference_plus_noise, square(size), 1.0)
+    own, interference_plus_noise = (
+        z.value[k, k],
+        add(interference_plus_noise, quadric(unmoved, 0j, 0.0, move_m), 1.0),
+    )
     slope = complex(dot(own, z.slope_per_m[k, k, 0]), dot(own, z.slope_per_m[k, k, 1])) * (2 / dot(own, own))
     amplitude = root(quadric(1.0, slope, -z.curvature_per_m2[k, k] / length(own), move_m))
-    return add(add(amplitude, amplitude, 1.0), unwanted, -1 / rest)
+    return add(add(amplitude, amplitude, 1.0), interference_plus_noise, -1 / rest)
 
 
 @inner
@@ -96,8 +99,8 @@ def lagrangian(
             change = share * (ratio.value - 1)
             slope = share / (1 + change)
             total = add(total, chain(ratio, math.log1p(change), slope, -slope * slope), 1.0)
-            floor = min(problem.min_sinrs[k] * (1 + FLOOR_SURPLUS) * rest / signal, 1.0)
-            slack = add(ratio, quadric(floor, 0j, 0.0, move_m), -1.0)
+            least = min(problem.min_sinrs[k] * (1 + SINR_SURPLUS) * rest / signal, 1.0)
+            slack = add(ratio, quadric(least, 0j, 0.0, move_m), -1.0)
             total, slacks[k] = add(total, _penalty(slack, multipliers[k], stiffness), 1.0), slack.value
     for cut in range(len(problem.room_m)):
         slack = quadric(problem.room_m[cut] / unit_m, problem.normals[cut] * (-1 / unit_m), 0.0, move_m)

@@ -18,7 +18,7 @@ from farenv.model.parts import ANTENNA_FIELDS
 
 @inner
 def _sum_rate(signals: Array, least_rates: Array) -> float:
-    """The true sum rate in nat/s/Hz, or -inf if a floor is missed."""
+    """The true sum rate in nat/s/Hz, or -inf if a minimum rate is missed."""
     total = 0.0
     for k in range(len(least_rates)):
         signal, rest = signal_and_rest(signals, k)

@@ -8,9 +8,9 @@ vector and its shape. So one pointer carries a whole record, at any array sizes.
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
-from functools import cache
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Hashable
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 from llvmlite import ir
@@ -83,12 +83,41 @@ class Record(Value):
                 super().__setattr__(name, value)
 
 
-def _flattened(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _flattened(values: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    pairs = []
     for name, value in values.items():
-        if isinstance(value, dict):
-            yield from ((f"{name}.{inner}", each) for inner, each in _flattened(value))
+        if type(value) is dict:
+            pairs += _flattened(value, f"{prefix}{name}.")
         else:
-            yield name, value
+            pairs.append((prefix + name, value))
+    return pairs
+
+
+class _Plan(NamedTuple):
+    """The layout of one block."""
+
+    table: Array  # as bytes
+    places: dict[str, tuple[slice, tuple[int, ...], bool]]  # a field's vectors and shape; whether complex
+    first: int  # the first vector after the table
+    end: int
+
+
+@lru_cache(maxsize=256)
+def _plan(record: Any, fields: tuple[tuple[str, Any], ...]) -> _Plan:
+    given, entries = dict(fields), _table(record)
+    first = end = math.ceil(8 * _SLOTS * len(entries) / VECTOR_BYTES)
+    table, places = np.zeros(end * VECTOR_BYTES // 8, np.int64), {}
+    for name, (kind, slot) in entries.items():
+        if kind in (int, float):
+            table.view(np.int64 if kind is int else np.float64)[slot] = given[name]
+        elif not issubclass(kind, Record):
+            shape = () if kind is Real else given[name]
+            shape = shape if isinstance(shape, tuple) else (shape,)
+            vectors = getattr(kind, "element", Real).vectors
+            table[slot : slot + 1 + len(shape)] = end, *shape
+            places[name] = slice(end, end + vectors * math.prod(shape)), shape, vectors == 2
+            end = places[name][0].stop
+    return _Plan(table.view(np.uint8), places, first, end)
 
 
 class Blocks:
@@ -106,22 +135,11 @@ class Blocks:
     ) -> None:
         self.lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
         self.count = count or self.lanes
-        given, entries = dict(_flattened(fields)), _table(record)
-        self._first = end = math.ceil(8 * _SLOTS * len(entries) / VECTOR_BYTES)
-        table = np.zeros(end * VECTOR_BYTES // 8, np.int64)
-        self._places: dict[str, tuple[slice, tuple[int, ...], bool]] = {}
-        for name, (kind, slot) in entries.items():
-            if kind in (int, float):
-                table.view(np.int64 if kind is int else np.float64)[slot] = given[name]
-            elif not issubclass(kind, Record):
-                shape = () if kind is Real else given[name] if type(given[name]) is tuple else (given[name],)
-                vectors = getattr(kind, "element", Real).vectors
-                table[slot : slot + 1 + len(shape)] = end, *shape
-                self._places[name] = slice(end, end := end + vectors * math.prod(shape)), shape, vectors == 2
+        table, self._places, self._first, end = _plan(cast(Hashable, record), tuple(_flattened(fields)))
         blocks = math.ceil(self.count / self.lanes)
         raw = np.zeros((blocks * end + 1) * VECTOR_BYTES, np.uint8)
         aligned = raw[-raw.ctypes.data % VECTOR_BYTES :][: blocks * end * VECTOR_BYTES]
-        aligned.reshape(blocks, -1)[:, : table.nbytes] = table.view(np.uint8)
+        aligned.reshape(blocks, -1)[:, : len(table)] = table
         self.memory: Array = aligned.view(dtype).reshape(blocks, end, self.lanes)
 
     def __getitem__(self, name: str) -> Array:
@@ -132,6 +150,11 @@ class Blocks:
 
     def __setitem__(self, name: str, values: Any) -> None:
         place, shape, is_complex = self._places[name]
+        if self.count == 1:  # a shortcut for one draw at a time: every lane takes the one row
+            row = np.empty((1, *shape), complex if is_complex else np.float64)
+            row[:] = values
+            self.memory[0, place] = row.view(np.float64).reshape(-1, 1)
+            return
         rows = np.empty((len(self.memory) * self.lanes, *shape), complex if is_complex else np.float64)
         rows[: self.count] = values
         rows[self.count :] = rows[0]  # idle lanes compute too, and must meet only ordinary numbers

@@ -21,5 +21,7 @@ def write_rows(vector: Reals, rows: Array, block: int) -> None:
     """Write `vector` to the leading columns of the block's share of `rows`."""
     for number in range(lane_count(vector)):
         own, row = lane(vector, number), block * lane_count(vector) + number
-        for i in range(len(vector) if row < len(rows) else 0):
+        if row >= len(rows):
+            return
+        for i in range(len(vector)):
             rows[row, i] = own[i]

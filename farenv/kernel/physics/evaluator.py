@@ -23,7 +23,7 @@ class _Query(Record):
     x: Reals
     gradient: Reals
     rates: Reals
-    weights: Reals  # [2 K]: on each rate, and added where it misses its floor
+    weights: Reals  # [2 K]: on each rate, and added where it misses its minimum rate
 
 
 @compiled
@@ -81,14 +81,14 @@ class Evaluator:
         return self._run(x, np.empty((0, 0)))[0]
 
     def rates_and_gradient(
-        self, x: Array, weights: ArrayLike = 1.0, floor_weights: ArrayLike = 0.0
+        self, x: Array, weights: ArrayLike = 1.0, missed_weights: ArrayLike = 0.0
     ) -> tuple[Array, Array]:
         """The rates [B, K], and the gradient [B, n] of Σ_k w_k r_k.
 
-        w is `weights`, plus `floor_weights` where a rate misses its floor; both broadcast to [B, K].
+        w is `weights`, plus `missed_weights` where a rate misses its minimum rate; both broadcast to [B, K].
         """
         both = np.empty((len(x), 2 * self._users))
-        both[:, : self._users], both[:, self._users :] = weights, floor_weights
+        both[:, : self._users], both[:, self._users :] = weights, missed_weights
         return self._run(x, both)
 
     def jacobian(self, x: Array) -> tuple[Array, Array]:

@@ -87,15 +87,17 @@ def space_array(
     x: Reals, move: Move, at: int, count: int, spacing_m: float, extra: float, sweeps: int
 ) -> None:
     """Alter one array of `move.target` so that it keeps its spacing, as that of x does."""
+    if spacing_m <= SLACK_M:
+        return
     jammed = no_lanes(x)
-    for _ in range(sweeps if spacing_m > SLACK_M else 0):
+    for _ in range(sweeps):
         jammed = _push_apart(move, at, count, spacing_m, extra)
         if not lanes_of(jammed):
-            break
+            return
     # Where that jams, each antenna in turn moves if its place is free, and otherwise stays.
     now, places = points(x, at, count), points(move.target, at, count)
     least_m: float = spacing_m - SLACK_M
-    for i in range(count if lanes_of(jammed) else 0):
+    for i in range(count):
         blocked = no_lanes(x)
         for j in range(count):
             if j != i:

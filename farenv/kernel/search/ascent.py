@@ -13,6 +13,7 @@ from farenv.kernel.search.lagrangian import Trial
 LONGEST_STEP = 1.5  # in units of `scale`
 MAX_MULTIPLIER = 200.0
 MAX_STIFFNESS = 1e4
+_OUT_OF_REACH = 0.05  # a violation
 
 
 @record
@@ -152,7 +153,9 @@ def ascend(climb: Climb, count: int) -> Mask:
     if lanes_of(over):
         climb.rounds += over
         settled = converged & ((climb.violation < climb.accepted_violation) | (climb.height < climb.goal))
-        ended = over & (settled | (climb.rounds >= climb.max_rounds))
+        # Far from its limits at the highest stiffness, a climb will not reach them.
+        stuck = converged & (trial.rate_stiffness >= MAX_STIFFNESS) & (climb.violation > _OUT_OF_REACH)
+        ended = over & (settled | stuck | (climb.rounds >= climb.max_rounds))
         for i in range(len(trial.multipliers)):
             trial.multipliers[i] = where(over, minimum(trial.forces[i], MAX_MULTIPLIER), trial.multipliers[i])
         growth = where(over, climb.stiffening, 1.0)

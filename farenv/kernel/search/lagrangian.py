@@ -72,15 +72,14 @@ def _charge(trial: Trial, index: int, room: Real, stiffness: Real) -> Real:
 @inner
 def _charge_spacing(link: Link, trial: Trial) -> Mask:
     spacing_m, crowded = link.min_spacing_m, no_lanes(link)
+    if spacing_m <= 0:
+        return crowded
     index = link.users * (2 if link.utility == MINIMUM else 1) - 1
     aim_m, least_m = spacing_m * (1 + trial.margin), max(spacing_m - SLACK_M, 0.0)
-    for array in range(link.arrays if spacing_m > 0 else 0):
+    for array in range(link.arrays):
         at, count = array_span(link, array)
-        places, pushes, movable = (
-            points(trial.x, at, count),
-            points(trial.gradient, at, count),
-            (trial.low[at] < trial.high[at]) | (trial.low[at + 1] < trial.high[at + 1]),
-        )
+        places, pushes = points(trial.x, at, count), points(trial.gradient, at, count)
+        movable = (trial.low[at] < trial.high[at]) | (trial.low[at + 1] < trial.high[at + 1])
         for i in range(count):
             for j in range(i):
                 index += 1

@@ -144,9 +144,10 @@ class LocalSearch:
 
     def __init__(self, space: Space, draws: Draws, start: Array, precision: Precision = FINE) -> None:
         self.space, self._start = space, start
+        self.cut_off = np.zeros(len(draws), bool)
         self.low, self.high = space.box(start)
-        self._links = Links(space.scenario, len(draws), space.relay).load(draws)
-        self._work = self._links.new_work()
+        self.links = Links(space.scenario, len(draws), space.relay).load(draws)
+        self._work = self.links.new_work()
         self.climbs = space.new_climbs(len(draws), precision)
         self.climbs["trial.low"], self.climbs["trial.high"] = self.low, self.high
         self.best = Blocks(_Best, len(draws), x=space.size)
@@ -154,10 +155,10 @@ class LocalSearch:
 
     def run(self, x: Array, evaluations: int, rows: Array | bool = True, stiffer: float = 1.0) -> None:
         """Climb from x [D, n] in these rows, with minimum rates `stiffer` than at first; update `best`."""
-        self.climbs["trial.x"] = np.clip(x, self.low, self.high)
+        self.climbs["trial.x"] = np.minimum(np.maximum(x, self.low), self.high)
         self.climbs["running"] = rows
         _converge(
-            self._links.memory, self._work.memory, self.climbs.memory, self.best.memory, evaluations, stiffer
+            self.links.memory, self._work.memory, self.climbs.memory, self.best.memory, evaluations, stiffer
         )
 
     def converge(self, x: Array, evaluations: int) -> Array:

@@ -1,5 +1,5 @@
 site_name: farenv
-site_description: Learn and optimise the energy efficiency of an uplink through a fluid antenna relay
+site_description: Learn and optimise fluid antenna links, with a relay or without
 use_directory_urls: false # so that site/index.html opens from the disk
 
 theme:
@@ -49,11 +49,8 @@ validation:
 
 markdown_extensions:
   - pymdownx.highlight
-  - pymdownx.superfences:
-      custom_fences:
-        - name: mermaid
-          class: mermaid
-          format: !!python/name:pymdownx.superfences.fence_code_format
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true } # the hook turns its marks into MathML
 
 hooks: [scripts/docs_hooks.py]
 

@@ -1,7 +1,14 @@
-"""MkDocs hook: `<!-- api: PACKAGE -->` becomes the reference of every name in that package's `__all__`."""
+"""MkDocs hooks.
 
+`<!-- api: PACKAGE -->` becomes the reference of every name in that package's `__all__`. Equations become
+MathML, which browsers typeset with no script and no network.
+"""
+
+import html
 import importlib
 import re
+
+from latex2mathml.converter import convert
 
 
 def _reference(match: re.Match[str]) -> str:
@@ -16,3 +23,18 @@ def _reference(match: re.Match[str]) -> str:
 def on_page_markdown(markdown: str, **_: object) -> str:
     """A page with its markers filled in."""
     return re.sub(r"<!-- api: (\w+) -->", _reference, markdown)
+
+
+def _mathml(match: re.Match[str]) -> str:
+    tag, latex = match[1], html.unescape(match[2])
+    mathml = convert(latex, display="block" if tag == "div" else "inline")
+    if unknown := re.search(r"\\[a-zA-Z]+", mathml):
+        raise ValueError(f"{unknown[0]} cannot be typeset, in: {latex}")
+    return f'<div style="overflow-x: auto; margin: 1em 0">{mathml}</div>' if tag == "div" else mathml
+
+
+def on_page_content(content: str, **_: object) -> str:
+    """A page with its equations typeset."""
+    return re.sub(
+        r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', _mathml, content, flags=re.DOTALL
+    )

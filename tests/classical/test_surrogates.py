@@ -234,7 +234,7 @@ def test_the_power_step_is_a_tight_lower_bound():
         return np.log1p(sinrs(gains, p)).sum() - 0.7 * p.sum()
 
     def bound(p):
-        return surrogate_at(problem, values, (problem.level, p / unit))
+        return surrogate_at(problem, values, (problem.power, p / unit))
 
     for other in rng.random((5, 3)):
         assert bound(other) - bound(power) <= truth(other) - truth(power) + 1e-7

@@ -45,6 +45,34 @@ def test_no_modules_import_each_other():
     assert order.index("farenv.model.channel") < order.index("farenv.model.scoring")
 
 
+def folder_graph(graph, folder):
+    """The imports between the files and subfolders that lie directly in a folder."""
+
+    def child(module):
+        return module.removeprefix(f"{folder}.").split(".")[0] if module.startswith(f"{folder}.") else None
+
+    children = {}
+    for module, names in graph.items():
+        if child(module):
+            children.setdefault(child(module), set()).update({*map(child, names)} - {None, child(module)})
+    return children
+
+
+@pytest.mark.parametrize("folder", sorted({m.rpartition(".")[0] for m in GRAPH if "tests" not in m} - {""}))
+def test_no_folders_import_each_other(folder):
+    assert list(TopologicalSorter(folder_graph(GRAPH, folder)).static_order())
+
+
+def test_folders_that_import_each_other_through_different_modules_would_be_caught():
+    graph = {"p.a.x": {"p.b.x"}, "p.b.y": {"p.a.y"}}
+    with pytest.raises(CycleError):
+        TopologicalSorter(folder_graph(graph, "p")).prepare()
+
+
+def test_the_model_imports_no_other_folder():
+    assert not folder_graph(GRAPH, "farenv")["model"] & {"files", "kernel", "env"}
+
+
 def test_a_long_circle_through_a_function_would_be_caught(tmp_path):
     (tmp_path / "p").mkdir()
     for name, code in {

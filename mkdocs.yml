@@ -52,6 +52,8 @@ markdown_extensions:
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true } # the hook turns its marks into MathML
 
+extra_css: [assets/math.css]
+
 hooks: [scripts/docs_hooks.py]
 
 plugins:

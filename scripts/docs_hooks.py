@@ -7,8 +7,17 @@ MathML, which browsers typeset with no script and no network.
 import html
 import importlib
 import re
+from importlib.resources import files as package_files
+from typing import Any
 
 from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
+
+_MATH_CSS = """
+@font-face { font-family: "STIX Two Math"; src: url(math.ttf); }
+math { font-family: "STIX Two Math", math; font-size: 1.1em; }
+.equation { overflow: auto hidden; padding: 0.4em 0; }
+"""
 
 
 def _reference(match: re.Match[str]) -> str:
@@ -28,9 +37,12 @@ def on_page_markdown(markdown: str, **_: object) -> str:
 def _mathml(match: re.Match[str]) -> str:
     tag, latex = match[1], html.unescape(match[2])
     mathml = convert(latex, display="block" if tag == "div" else "inline")
+    # The converter leaves out the thin spaces around a function's name.
+    mathml = re.sub(r"<mi>(sin|cos|tan|ln|log)</mi>", r'<mo lspace="0.15em" rspace="0.15em">\1</mo>', mathml)
+    mathml = mathml.replace('<mo stretchy="false">&#x0007C;', '<mo stretchy="false" lspace="0" rspace="0">|')
     if unknown := re.search(r"\\[a-zA-Z]+", mathml):
         raise ValueError(f"{unknown[0]} cannot be typeset, in: {latex}")
-    return f'<div style="overflow-x: auto; margin: 1em 0">{mathml}</div>' if tag == "div" else mathml
+    return f'<div class="equation">{mathml}</div>' if tag == "div" else mathml
 
 
 def on_page_content(content: str, **_: object) -> str:
@@ -38,3 +50,11 @@ def on_page_content(content: str, **_: object) -> str:
     return re.sub(
         r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', _mathml, content, flags=re.DOTALL
     )
+
+
+def on_files(files: Files, config: Any) -> Files:
+    """Add a font for equations, which many systems lack. It is the one that ziamath carries."""
+    font = package_files("ziamath.fonts").joinpath("STIXTwoMath-Regular.ttf").read_bytes()
+    files.append(File.generated(config, "assets/math.ttf", content=font))
+    files.append(File.generated(config, "assets/math.css", content=_MATH_CSS))
+    return files

@@ -137,7 +137,8 @@ def effort_budget(scenario: Scenario, effort: str) -> tuple[int, int]:
     chains, evaluations = EFFORTS[effort]
     streams = scenario.streams
     longer = max(streams / 4, 1 if scenario.num_users == streams else 4)
-    return math.ceil(chains / longer), round(longer * evaluations)
+    share = 1.0 if scenario.has_relay else 0.75  # one hop has far fewer local optima than two
+    return math.ceil(chains / longer), round(share * longer * evaluations)
 
 
 @on_estimates

@@ -4,19 +4,16 @@ import time
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-import numpy as np
-
 from classical.tracking.safeguard import Safeguard
-from farenv.env.actions import checked_actions
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.env.tracking.layout import TrackingOptions
-from farenv.kernel.stepping.tracking import free_variables, tracking_start
+from farenv.kernel.stepping.tracking import tracking_start
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import estimate_draws, without_csi_errors
-from farenv.model.parts import design_parts
+from farenv.model.parts import design_parts, held_fields
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 from farenv.model.tracks import Tracks, check_tracking, without_notes
@@ -75,24 +72,23 @@ def play(
         options: The environment's.
         act: From observations [rows, size] to actions [rows, size].
         start: D designs for t = 0, or None for `farenv.tracking_start`.
-        held: Design fields whose part of the action is ignored.
+        held: Design fields whose part of the action is ignored, beside those that `options` holds.
         safeguard: Whether each action passes the power control and the check of `Safeguard`.
 
     Returns:
         One track for each draw.
     """
-    free = free_variables(scenario, held)[design_parts(scenario).antennas.start :]
+    options = replace(options, held=options.held + held_fields(held))
 
     def follow(believed: Scenario, estimate: Draws, first: Designs) -> Tracks:
         episodes = TrackingEpisodes(believed, options, len(estimate))
         observations = episodes.begin(estimate, first)
-        guard = Safeguard(believed, estimate, held)
+        guard = Safeguard(believed, estimate, options.held)
         while episodes.steps_left:
-            actions = checked_actions(act(observations), (len(estimate), len(free)))
-            x = episodes.target_of(np.where(free, actions, 0))
+            x = episodes.target_of(act(observations))
             if safeguard:
                 x = guard.next_block(episodes.variables(), x)
             observations, _ = episodes.step_to(x)
         return episodes.tracks()
 
-    return follow_in_pieces(follow, scenario, draws, start, held, 256)
+    return follow_in_pieces(follow, scenario, draws, start, options.held, 256)

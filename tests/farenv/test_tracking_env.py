@@ -251,3 +251,12 @@ def test_a_gain_map_is_what_an_antenna_sees_where_it_stands():
     np.testing.assert_allclose(maps[4, 4:8], user.sum(axis=1))
     np.testing.assert_allclose(maps[5, 8:12], bs.sum(axis=0))
     np.testing.assert_allclose(maps[6, 12:], heard)
+
+
+def test_held_parts_keep_their_start_whatever_the_action():
+    env = gymnasium.make("farenv:FluidRelayTracking-v0", scenario=SHORT, held=["bs"]).unwrapped
+    env.reset(seed=0)
+    env.step(np.full(env.action_space.shape, 0.5, np.float32))
+    path_m = env.track().path_m()[0]
+    assert (path_m[:, -4:] == farenv.starting_designs(SHORT, env.draw).bs_antennas_m).all()
+    assert (path_m[1, :-4] != path_m[0, :-4]).any()

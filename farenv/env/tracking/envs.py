@@ -61,6 +61,8 @@ class FluidRelayTrackingEnv(_TrackingHost, SingleEnv):
     zero action stands still and a noisy one can. Beyond r = 1 nothing is added. `layout.encode` and
     `layout.decode` convert. Speed, region, spacing and power limits hold by construction: a move that
     would break one is shortened or deflected, never lengthened, and only the distance really moved is paid.
+    The option `held` names design fields, or groups such as "bs", that keep the values of
+    `farenv.starting_designs` or of the given design; their part of the action is ignored.
 
     ## Reward
     With EE_n the bits over the joules of the first n blocks, in Mbit/J:

@@ -13,6 +13,7 @@ from farenv.kernel.stepping.tracking import (
     Mover,
     Walk,
     distances_m_of,
+    free_variables,
     powers_w_of,
     start_vectors,
     unpack_tracks,
@@ -58,6 +59,7 @@ class TrackingEpisodes:
         self.blocks = np.full(count, scenario.num_blocks)
         self._mover, self._observer = Mover(scenario), Observer(scenario, self.layout, count)
         self._xs = np.empty((scenario.num_blocks + 1, count, design_parts(scenario).size))  # the tracks
+        self._free = free_variables(scenario, options.held)
         self._versions: list[Draws] = []
 
     @property
@@ -84,7 +86,7 @@ class TrackingEpisodes:
             raise InputError(f"{self.count} environment(s) need as many draws, not {len(draws)}")
         estimate = estimate_draws(scenario, draws)
         if start is None:
-            x = start_vectors(scenario, estimate)
+            x = start_vectors(scenario, estimate, self.options.held)
         else:
             x = pack_designs(scenario, starting_designs(scenario, draws, start))
         self._versions = [estimate, draws] if scenario.has_csi_errors else [draws]
@@ -104,7 +106,7 @@ class TrackingEpisodes:
     def target_of(self, actions: Any) -> Array:
         """The design vectors [count, n], within all limits, to which actions [count, size] would lead."""
         checked = checked_actions(actions, (self.count, self.layout.action_size))
-        return self._mover.move(self._x, self.layout.decode(checked))
+        return self._mover.move(self._x, np.where(self._free, self.layout.decode(checked), 0))
 
     def step_to(self, x: Array) -> tuple[Array, Array]:
         """As `step`, for design vectors x [count, n] that are known to be within all limits."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from itertools import accumulate
 from math import hypot, log
 from typing import Any
@@ -17,7 +17,7 @@ from farenv.kernel.stepping.observing import LIMIT
 from farenv.kernel.stepping.tracking_loops import decode
 from farenv.model.arrays import Array
 from farenv.model.motion import reach_m
-from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS, design_parts
+from farenv.model.parts import ANTENNA_FIELDS, ORIGIN_FIELDS, design_parts, held_fields
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import check_tracking
 
@@ -38,10 +38,12 @@ class TrackingOptions:
     """The keyword arguments of `FluidRelayTrackingEnv`."""
 
     observation: str = "guided"
+    held: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if self.observation not in CHOICES["observation"]:
             raise unknown("observation", self.observation, CHOICES["observation"])
+        object.__setattr__(self, "held", held_fields(self.held))
         if self.observation == "paths":
             warnings.warn(
                 "FluidRelayTracking-v0 has no observation 'paths', and shows 'channel' instead", stacklevel=2
@@ -50,8 +52,9 @@ class TrackingOptions:
     @classmethod
     def named(cls, values: Mapping[str, Any]) -> "TrackingOptions":
         """The options in `values`, with a clear error for a name that is none."""
-        for name in values.keys() - {"observation"}:
-            raise unknown("environment option", name, ["observation"])
+        known = [each.name for each in fields(cls)]
+        for name in values.keys() - set(known):
+            raise unknown("environment option", name, known)
         return cls(**values)
 
 

@@ -13,6 +13,7 @@ from .baselines.static import solve_static as solve_static
 from .bound import provably_infeasible as provably_infeasible
 from .bound import upper_bound_mbit_per_j as upper_bound_mbit_per_j
 from .search.fast import solve_fast as solve_fast
+from .search.robust import solve_robust as solve_robust
 from .tracking.plan import track_plan as track_plan
 from .tracking.proximal import track_greedy as track_greedy
 from .tracking.simple import track_chase as track_chase

@@ -39,11 +39,34 @@ def estimate_draws(scenario: Scenario, draws: Draws) -> Draws:
     """
     if not scenario.has_csi_errors:
         return draws
-    return perturbed_draws(scenario, draws, _draw_keys(scenario, draws))
+    return _with_errors(scenario, draws, _draw_keys(scenario, draws))
 
 
-def perturbed_draws(scenario: Scenario, draws: Draws, draw_keys: Array) -> Draws:
-    """The draws with the errors of `estimate_draws` that these random keys, uint64 [D], stand for."""
+def plausible_draws(scenario: Scenario, estimates: Draws, count: int, seed: int) -> Draws:
+    """Channels that could be the true ones, given their estimates.
+
+    An angle is uniform within ν/2 of its estimate. A Gaussian gain of variance s², with the estimate â,
+    is CN(â / (1 + χ), χ s² / (1 + χ)): a large estimate is partly error. Other gains are treated alike.
+
+    Args:
+        scenario: Gives χ and ν.
+        estimates: D estimates.
+        count: How many channels to sample for each.
+        seed: With an estimate, it decides that estimate's samples.
+
+    Returns:
+        `count` draws for the first estimate, then `count` for the second, and so on.
+    """
+    keys = [each.generator(seed).integers(2**64, size=count, dtype=np.uint64) for each in estimates]
+    copies = estimates[np.arange(len(estimates)).repeat(count)]
+    return _with_errors(scenario, copies, np.concatenate(keys), trust=1 / (1 + scenario.csi_gain_error))
+
+
+def _with_errors(scenario: Scenario, draws: Draws, draw_keys: Array, trust: float = 1.0) -> Draws:
+    """The draws with the errors that random keys, uint64 [D], stand for.
+
+    `trust` multiplies each gain, and the variance of its error.
+    """
     names = _line_of_sight_fields(scenario) + FROZEN_FIELDS + user_fields(scenario)[1] + BS_PATH_FIELDS
     field_keys = keyed_bits(draw_keys, (len(names),)).T
     estimates = {}
@@ -54,8 +77,8 @@ def perturbed_draws(scenario: Scenario, draws: Draws, draw_keys: Array) -> Draws
         if name.endswith("_rad") and scenario.csi_angle_error_rad:
             estimates[name] = true + scenario.csi_angle_error_rad * (_pairs(keys, true.shape[1:-1]) - 0.5)
         elif not name.endswith("_rad") and scenario.csi_gain_error:
-            deviation = np.sqrt(scenario.csi_gain_error * _variance(scenario, name, true))
-            estimates[name] = true + deviation * complex_gaussian(_pairs(keys, true.shape[1:]))
+            deviation = np.sqrt(trust * scenario.csi_gain_error * _variance(scenario, name, true))
+            estimates[name] = trust * true + deviation * complex_gaussian(_pairs(keys, true.shape[1:]))
     return replace(draws, **estimates)
 
 

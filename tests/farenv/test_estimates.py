@@ -6,6 +6,7 @@ from scipy import stats
 
 import farenv
 from farenv.model.draws import draw_from
+from farenv.model.estimates import plausible_draws
 from tests.cases import assert_same
 
 ERRORS = {"csi_gain_error": 0.1, "csi_angle_error_rad": 0.3}
@@ -81,3 +82,14 @@ def test_a_solver_sees_the_estimate_alone_and_the_combiners_see_the_truth():
     halved = replace(start, power_w=start.power_w / 2, history_mbit_per_j=None)
     assert_same(designs, farenv.with_mmse(scenario, draws, halved))
     assert solve("multipath", draws, start=start).combiners is start.combiners
+
+
+def test_the_true_channel_is_like_one_of_the_plausible_ones():
+    scenario = farenv.load_scenario("multipath", num_users=1, csi_gain_error=1, csi_angle_error_rad=0.3)
+    draws = draw_from(scenario, [np.random.default_rng(0)] * 600)
+    estimates = farenv.estimate_draws(scenario, draws)
+    samples = plausible_draws(scenario, estimates, 1, seed=0)
+    for name in ("user_path_gains", "bs_path_gains", "bs_path_aoa_rad"):
+        true, estimate, sample = (getattr(each, name).ravel() for each in (draws, estimates, samples))
+        assert stats.ks_2samp(np.abs(true - estimate), np.abs(sample - estimate)).pvalue > 1e-3, name
+        assert stats.ks_2samp(np.abs(true), np.abs(sample)).pvalue > 1e-3, name

@@ -11,6 +11,7 @@ nav:
   - index.md
   - tutorial.md
   - Guides:
+      - guides/downlink.md
       - guides/agent.md
       - guides/optimiser.md
       - guides/channel.md
@@ -19,6 +20,7 @@ nav:
       - guides/cluster.md
   - The system:
       - model.md
+      - links.md
       - symbols.md
       - files.md
       - estimates.md

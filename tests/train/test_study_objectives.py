@@ -49,7 +49,7 @@ def test_a_method_that_is_never_feasible_has_no_mean_power(tmp_path):
     vary = {"min_rate_bps": [1e6, 1e9]}
     study = train.sweep(vary, ["fixed", "fpa"], POWER, 2, jobs=1, out=tmp_path, plots=["cdf", "power"])
     assert [row[1:] for row in study.table(wide=True).rows][1] == ["n/a (0.0%)"] * 2
-    assert study.plot(relative=True).axes[0].get_ylabel() == "transmit power minus that of fpa (dB)"
+    assert study.plot(relative=True).axes[0].get_ylabel() == "transmit power minus that of\nfpa (dB)"
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_the_port_spacing_is_swept_in_the_unit_that_was_typed(cli):
     flags = ["--set=num_bs_antennas=2", "--method", "selection", "--draws", 2, "--jobs", 1, "--out", "s"]
     code, out, err = cli("sweep", "--vary", "port-spacing=0.5:0.5:1 wavelengths", *sizes, *flags)
     study, draws = train.load_study("s"), farenv.sample_draws(SMALL, 2)
-    assert code == 0 and "0.5 wavelengths" in out and "warning" not in err
+    assert code == 0 and "0.5 wavelengths" in out and "warning" not in err and "selection:" not in out
     for point, spacing_m in zip(study.points, (0.15, 0.3), strict=True):
         designs = classical.solve_selection(SMALL, draws, port_spacing_m=spacing_m)
         assert point.values == {"port_spacing_m": spacing_m}

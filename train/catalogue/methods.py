@@ -61,7 +61,7 @@ STANDING = {
         takes_start=False,
         batch_size=QUICK,
         is_default=True,
-        look=("black", "o", "--"),
+        look=("black", "d", "--"),
     ),
     "random": Declaration(
         "classical.solve_random",

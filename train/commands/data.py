@@ -100,9 +100,8 @@ def score(args: argparse.Namespace) -> None:
     if not args.json:
         return _print_scores(scenario, draws, solution)
     scores = score_solution(scenario, draws, solution)
-    names = ("ee_mbit_per_j", "rates_bps", "feasible", *TRACK_MEASURES)
+    names = ("ee_mbit_per_j", "rates_bps", "feasible", *TRACK_MEASURES, "value")
     columns = {name: getattr(scores, name).tolist() for name in names if hasattr(scores, name)}
-    columns["value"] = getattr(scores, "value", scores.ee_mbit_per_j).tolist()  # tracks have only the EE
     columns["broken"] = scores.broken
     print(json.dumps([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))
 
@@ -122,26 +121,21 @@ def _print_scores(scenario: "Scenario", draws: "Draws", solution: "Solution") ->
     if solution.status:
         labels["status"] = list(solution.status)
     quantity = objective_quantity(scenario)
-    if isinstance(scores, TrackScores):
-        value, counted = scores.ee_mbit_per_j, scores.counted_ee_mbit_per_j
-        further = {
-            "outage": (scores.outage_share, ".1%"),
-            "moved (m)": (scores.distance_m, ".2f"),
-            "energy moving": (scores.moving_energy_share, ".1%"),
-        }
-    else:
-        value, counted, further = scores.value, scores.counted_value, {}
     figures = {
-        quantity.title: (value, ".3f"),
+        quantity.title: (scores.value, ".3f"),
         "EE (Mbit/J)": (scores.ee_mbit_per_j, ".3f"),
         "sum rate (Mbit/s)": (scores.rates_bps.sum(axis=1) / 1e6, ".3f"),
         "lowest rate (Mbit/s)": (scores.rates_bps.min(axis=1) / 1e6, ".3f"),
-        **further,
     }
+    if isinstance(scores, TrackScores):
+        figures["outage"] = scores.outage_share, ".1%"
+        figures["moved (m)"] = scores.distance_m, ".2f"
+        figures["energy moving"] = scores.moving_energy_share, ".1%"
     columns = labels | {title: [format(v, form) for v in values] for title, (values, form) in figures.items()}
     infeasible = "is left out" if quantity.skips_infeasible else f"counts as {quantity.infeasible_value:g}"
+    mean = mean_of(scores.counted_value).text()
     note = (
-        f"Mean {quantity.label} {mean_of(counted).text()} {quantity.unit} (95% interval; an infeasible "
+        f"Mean {quantity.label} {mean} {quantity.unit} (95% interval; an infeasible "
         f"design {infeasible}), {scores.feasible.sum()} of {len(scores)} feasible."
     )
     rows = [list(cells) for cells in zip(*columns.values(), strict=True)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from classical.bound import looseness
+from farenv.model.keys import KEYS
 from farenv.model.relays import FAR
 from train.studies.points import Point
 from train.studies.rows import all_outcomes, paired_differences, ratio_at, without_seeds
@@ -54,7 +55,7 @@ def how_means_are_taken(points: list[Point], is_paired: bool) -> str:
             pairs = ", and a difference over those on which both methods are feasible" if is_paired else ""
             rules.append(f"The mean {quantity.label} is over a method's feasible draws only{pairs}.")
         else:
-            rules.append(f"An infeasible design counts as {quantity.label} {quantity.infeasible_value:g}.")
+            rules.append(f"An infeasible design counts as {quantity.infeasible_value:g}.")
         if quantity.sign < 0:
             rules.append(f"A lower {quantity.label} is better.")
     if any(outcome.is_tracked for *_, outcome in all_outcomes(points)):
@@ -129,6 +130,15 @@ def _caveats(points: list[Point], label: Label) -> Iterator[str]:
             yield f"{label(name)}: {first}. A warning of this kind holds at {count} points of the sweep."
 
 
+def _description(point: Point, name: str, points: list[Point]) -> str:
+    """How a method was made and played, without a varied setting, which the rows show anyway."""
+    parts = point.outcomes[name].description.rstrip(".").split("; ")
+    if point.values.keys() - KEYS.keys():
+        others = [each.outcomes[name].description for each in points if name in each.outcomes]
+        parts = [part for part in parts if all(part in other for other in others)]
+    return "; ".join(parts)
+
+
 def about_methods(points: list[Point], label: Label) -> Iterator[str]:
     """Failures, how each method was made and played, and its caveats."""
     remarks = [(f"{label(name)} failed: {error}", p) for p in points for name, error in p.errors.items()]
@@ -138,8 +148,8 @@ def about_methods(points: list[Point], label: Label) -> Iterator[str]:
             said.append(f"the mean of {seeds} seeds, with intervals that cover seeds as well as draws")
             if point.quantity.skips_infeasible:
                 said[-1] += "; a draw counts if it is feasible under every seed"
-        if outcome.description and not outcome.group:
-            said.append(outcome.description.rstrip("."))
+        if not outcome.group and (description := _description(point, name, points)):
+            said.append(description)
         if outcome.solver_failures:
             said.append(f"a solver failed in {outcome.solver_failures} draw(s); the last good design counts")
         remarks += [(f"{label(name)}: {text}", point) for text in said]

@@ -1,6 +1,7 @@
 """Figures of comparisons and sweeps. They are drawn without pyplot, so they need no screen."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -105,7 +106,8 @@ def _draw_means(axes: Axes, curves: list[Curve], shown: str) -> None:
     if is_log:
         axes.set_yscale("log")
     elif "(dB" not in title and not any(value < 0 for value, _, _ in all_bands):
-        axes.set_ylim(0, 1.02 * axes.get_ylim()[1])
+        highest = axes.get_ylim()[1]
+        axes.set_ylim(-0.025 * highest, 1.02 * highest)  # from 0, with room for the markers
 
 
 def _strip(curves: list[Curve]) -> tuple[str, list[list[float]]] | None:
@@ -279,7 +281,7 @@ def _relative_figure(
         bands = [_relative_band(point, curve.method, reference) for point in curve.points]
         _draw_bands(axes, curve.xs, bands, curve.label, curve.style)
     relation = f"over that of {name}" if quantity.has_ratios else f"minus that of {name} (dB)"
-    axes.set(xlabel=literal(x_label), ylabel=literal(f"{quantity.label} {relation}"))
+    axes.set(xlabel=literal(x_label), ylabel=literal(textwrap.fill(f"{quantity.label} {relation}", 30)))
     _scale_abscissa(axes, curves)
     add_legend(figure, 6)
     return figure

@@ -87,10 +87,10 @@ class Outcome:
         """The designs or tracks, scored afresh; `notes` are the attributes that scores do not give."""
         scores = score_solution(scenario, draws, solution)
         if isinstance(scores, TrackScores):
-            value, power_w = scores.counted_ee_mbit_per_j, solution.power_w.mean(axis=1)
+            power_w = solution.power_w.mean(axis=1)
             measures = {name: getattr(scores, name) for name in TRACK_MEASURES}
         else:
-            value, power_w = scores.counted_value, solution.power_w
+            power_w = solution.power_w
             missed = scores.rates_bps < scenario.min_rates_bps * (1 - RATE_TOLERANCE)
             measures = {"missed_floor_share": missed.mean(axis=1)}
         status = list(solution.status or ())
@@ -103,7 +103,7 @@ class Outcome:
             history_mbit_per_j=[np.asarray(each).tolist() for each in solution.history_mbit_per_j or ()],
             status=status,
             measures=measures,
-            value=value,
+            value=scores.counted_value,
             rates_bps=scores.rates_bps,
             power_w=power_w,
             **notes,

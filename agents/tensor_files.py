@@ -22,7 +22,7 @@ from farenv.errors import InputError
 from farenv.model.arrays import Array
 
 _DESCRIPTION = "description.json"
-_VERSIONS = {"policy": 2, "checkpoint": 2, "demonstrations": 1}
+_VERSIONS = {"policy": 3, "checkpoint": 3, "demonstrations": 1}
 
 
 def write_tensors(

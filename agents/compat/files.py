@@ -6,6 +6,7 @@ from typing import Any
 
 FIRST_SHIPPED_POLICY = Path(__file__).with_name("policy-v0.safetensors")
 SETTINGS_OF_VERSION_1_RUNS = {"env_version": 0, "gae_lambda": 0.9, "clip_range": 0.2}
+SETTINGS_OF_VERSION_2_RUNS = {"target_kl": 0.0}
 
 
 def environment_of(options: Mapping[str, Any]) -> str:
@@ -13,8 +14,14 @@ def environment_of(options: Mapping[str, Any]) -> str:
     return f"FluidRelay-v{options.get('version', 0)}" if "control" in options else "FluidRelayTracking-v0"
 
 
-def with_generations(row: dict[str, float], learned_steps: float, generation_steps: int) -> dict[str, float]:
-    """A row of a run's curve. Version 1 did not count generations; they followed the `learned_steps`."""
-    return row | {
-        "generations": row.get("generations", int(max(row["step"] - learned_steps, 0)) // generation_steps)
-    }
+def completed_row(row: dict[str, float], learned_steps: float, generation_steps: int) -> dict[str, float]:
+    """A row of a run's curve, with the entries that older checkpoints lack.
+
+    Version 1 did not count generations; they followed the `learned_steps`. Up to version 2 the
+    objective was the EE, and the learning rate only fell linearly.
+    """
+    if "rollbacks" in row:
+        return row
+    generations = row.get("generations", int(max(row["step"] - learned_steps, 0)) // generation_steps)
+    merit = row["selection/ee_mbit_per_j"]
+    return row | {"selection/merit": merit, "generations": generations, "rollbacks": 0, "pace": 1.0}

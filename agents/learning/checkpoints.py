@@ -21,6 +21,18 @@ def _optimisers(model: Model) -> list[torch.optim.Optimizer]:
     return [model.policy.optimizer]
 
 
+def go_back(model: Model, weights: Mapping[str, Array]) -> None:
+    """Take up earlier weights, and forget the optimisers' moments, which led away from them."""
+    set_weights(model.policy, weights)
+    for optimiser in _optimisers(model):
+        optimiser.state.clear()
+
+
+def has_diverged(model: Model) -> bool:
+    """Whether a weight has become NaN or infinite."""
+    return not all(weights.isfinite().all() for weights in model.policy.parameters())
+
+
 def capture(model: Model) -> dict[str, Array]:
     """Weights, optimiser moments, the step count and SAC's replay buffer."""
     arrays = with_prefix("weights", get_weights(model.policy))

@@ -67,7 +67,7 @@ class TrainingVecEnv(BatchVecEnv):
     Attributes:
         comparable_rows: Groups of copies within which PPO scales its advantages: those of one draw if
             they share it, and else of one scenario. Otherwise a few groups would drown the others.
-        rewards_mbit_per_j: The environment's own rewards of the last step.
+        unscaled_rewards: The environment's own rewards of the last step.
     """
 
     def __init__(
@@ -81,7 +81,7 @@ class TrainingVecEnv(BatchVecEnv):
         super().__init__(num_envs, task.layout(scenarios.largest(), options))
         self.task, self.scenarios, self.options, self._source = task, scenarios, options, source
         self.horizon = task.horizon(scenarios.base, options)
-        self.rewards_mbit_per_j = np.zeros(num_envs)
+        self.unscaled_rewards = np.zeros(num_envs)
         self._rng = np.random.default_rng()
         self._rows = np.array_split(
             np.arange(num_envs), min(_MIXED_AT_ONCE if scenarios.mixed else 1, num_envs)
@@ -121,7 +121,7 @@ class TrainingVecEnv(BatchVecEnv):
         for batch, rows, draw_of in zip(self._batches, self._rows, self._draw_of, strict=True):
             seen, earned = batch.episodes.step(self._actions[rows][:, batch.acted])
             parts.append(seen)
-            self.rewards_mbit_per_j[rows] = earned
+            self.unscaled_rewards[rows] = earned
             rewards[rows] = batch.scale_rewards(earned - _mean_of_others(earned, draw_of))
         observations, ended = self._joined(parts), self._batches[0].episodes.steps_left == 0
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]

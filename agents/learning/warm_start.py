@@ -1,12 +1,14 @@
 """Pre-training in rounds: a teacher's demonstrations are recorded, and the policy is fitted to them."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 from tqdm import tqdm
 
 from agents.learning.cloning import clone, prepare_sac
@@ -22,9 +24,11 @@ from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
+from farenv.parallel import worker_pool
 
 _EPISODES_A_MIXED_SCENARIO = 16
 _LEAST_ERROR_SCALE = 0.01  # as a share of the largest move
+_warn_once = cache(logging.getLogger(__name__).warning)
 
 
 class Lesson(NamedTuple):
@@ -56,8 +60,10 @@ def _cached(lesson: Lesson) -> Demonstrations:
     with suppress(InputError):
         return Demonstrations(**read_tensors(path, "demonstrations")[1])
     made = lesson.record()
-    with suppress(OSError, InputError):  # a cache that cannot be written only costs time
+    try:
         write_tensors(path, "demonstrations", {}, made._asdict())
+    except (OSError, InputError):  # a cache that cannot be written only costs time
+        _warn_once("demonstrations cannot be kept in %s, so the next run will record them again", path.parent)
     return made
 
 
@@ -65,7 +71,7 @@ def demonstrate(lessons: Sequence[Lesson], jobs: int) -> list[Demonstrations]:
     """For each lesson, an episode on each of its draws, made on `jobs` cores and cached."""
     pieces = [lesson.pieces() for lesson in lessons]
     count = sum(map(len, pieces))
-    arriving = Parallel(min(jobs, count), return_as="generator")(map(delayed(_cached), chain(*pieces)))
+    arriving = worker_pool(min(jobs, count), "generator")(map(delayed(_cached), chain(*pieces)))
     made = iter(list(tqdm(arriving, f"{lessons[0].teacher} demonstrations", count, mininterval=1)))
     return [Demonstrations.join([next(made) for _ in own]) for own in pieces]
 

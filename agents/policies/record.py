@@ -27,6 +27,8 @@ class TrainingRecord:
         generations: Of evolution strategies.
         start_from: The method at whose designs its episodes began, if any.
         ranges: For each key that a mix of scenarios varied, the lowest and highest number or all names.
+        held: The design fields that it never moves.
+        checkpoint: If the weights are the best of a run, the step at which it had them, and its total.
     """
 
     cloned_from: str | None = None
@@ -36,6 +38,8 @@ class TrainingRecord:
     generations: int = 0
     start_from: str | None = None
     ranges: dict[str, list[Any]] = field(default_factory=dict)
+    held: list[str] = field(default_factory=list)
+    checkpoint: list[int] | None = None
 
     @classmethod
     def stored(cls, values: Any) -> "TrainingRecord":
@@ -46,6 +50,11 @@ class TrainingRecord:
         record = cls(**values)
         for name in ("demonstrations", "model_episodes", "steps", "generations"):
             whole_number(name, getattr(record, name), 0, 2**62)
+        if record.checkpoint is not None:
+            if not isinstance(record.checkpoint, list) or len(record.checkpoint) != 2:
+                raise InputError(f"checkpoint must be a step and a total, not {record.checkpoint!r}")
+            for steps in record.checkpoint:
+                whole_number("checkpoint", steps, 0, 2**62)
         return record
 
     def describe(self, algorithm: str) -> str:
@@ -67,6 +76,11 @@ class TrainingRecord:
             line += ", over a mix of scenarios"
         if self.start_from:
             line += f", starting at the designs of {self.start_from}"
+        if self.held:
+            line += f", with {', '.join(self.held)} fixed"
+        if self.checkpoint:
+            step, total = self.checkpoint
+            line += f"; best checkpoint, at {step:,} of {total:,} steps"
         return line
 
 

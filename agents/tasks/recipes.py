@@ -1,4 +1,4 @@
-"""The settings by which PPO and SAC learn. Each task has its own tuned ones."""
+"""The settings by which PPO and SAC learn. `--help` shows them, so this file imports nothing slow."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,11 +19,12 @@ class Recipe:
         envs: Copies of the environment. A rollout is one episode of each.
         batch_size: Samples in a gradient step.
         epochs: PPO's passes over a rollout, or SAC's updates for each step of all copies.
-        learning_rate: The first one; it falls linearly to zero over `steps`.
+        learning_rate: The highest one; it falls linearly to zero over `steps`.
         gamma: The discount.
         entropy_weight: The weight of the entropy bonus.
         gae_lambda: λ of PPO's generalised advantages.
         clip_range: How far PPO lets the ratio of probabilities move from 1 within a rollout.
+        target_kl: The KL divergence by which a rollout of PPO may change the policy; 0 for no limit.
     """
 
     steps: int
@@ -35,6 +36,7 @@ class Recipe:
     entropy_weight: float
     gae_lambda: float = 0.9
     clip_range: float = 0.2
+    target_kl: float = 0.0
 
     def for_steps(self, steps: int, horizon: int) -> "Recipe":
         """The recipe for a run of this length.
@@ -50,3 +52,49 @@ class Recipe:
         return replace(
             self, clip_range=min(self.clip_range, 0.2), learning_rate=min(self.learning_rate, 2e-3)
         )
+
+
+# The tuned recipes by algorithm and architecture, where None stands for an MLP.
+_PPO = Recipe(
+    steps=2_500_000, envs=512, batch_size=1024, epochs=1, learning_rate=4e-3, gamma=1.0, entropy_weight=0.0
+)
+# γ = 1 makes PPO's return the final score. SAC's critic learns better over a shorter reach.
+_SAC = Recipe(
+    steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
+)
+# The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
+_PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0, target_kl=0.3)
+_SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
+STANDING_RECIPES = {
+    ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
+    ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
+    ("ppo", "guided-v0"): _PPO,
+    ("ppo", None): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
+    ("sac", "guided"): _SAC_V1,
+    ("sac", "paths"): _SAC_V1,
+    ("sac", "guided-v0"): _SAC,
+    ("sac", None): replace(_SAC, epochs=2, learning_rate=5e-4, gamma=0.5, entropy_weight=2e-3),
+}
+
+# A move pays back over the next ten or twenty blocks, so a longer reach would add only noise.
+_PPO_TRACKING = Recipe(
+    steps=1_000_000,
+    envs=128,
+    batch_size=1024,
+    epochs=1,
+    learning_rate=6e-3,
+    gamma=0.96,
+    entropy_weight=0.0,
+    gae_lambda=1.0,
+    clip_range=0.5,
+    target_kl=0.3,
+)
+_SAC_TRACKING = Recipe(
+    steps=128_000, envs=64, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.9, entropy_weight=5e-3
+)
+TRACKING_RECIPES = {
+    ("ppo", "tracking"): _PPO_TRACKING,
+    ("ppo", None): replace(_PPO_TRACKING, learning_rate=5e-4),
+    ("sac", "tracking"): _SAC_TRACKING,
+    ("sac", None): replace(_SAC_TRACKING, learning_rate=5e-4),
+}

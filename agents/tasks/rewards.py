@@ -10,30 +10,33 @@ from farenv.model.arrays import Array
 
 INFEASIBLE_COST = 1.0
 _RELATIVE_SCALE = 6.0  # brings the usual doubling of EE to a return of about 3
+_SCALE_PER_DB = 0.3
 
 
 class ScoreScaler:
     """Scales the rewards of standing users' episodes that have just begun.
 
     In `FluidRelay-v0` the unit is nat/s/Hz for each stream. In `FluidRelay-v1`, whose scenarios span many
-    decades of EE, a reward is the change in asinh(score / first EE): a logarithm for either sign.
+    decades, a reward is the change in asinh(score / first value): a logarithm for either sign. Under
+    `power` the score is a logarithm already, the saving in dB.
     """
 
     def __init__(self, episodes: Episodes) -> None:
-        info, scenario = episodes.info(), episodes.scenario
-        self._episodes, self._score_mbit_per_j = episodes, info["score_mbit_per_j"]
-        self._first_ee_mbit_per_j = np.maximum(info["ee_mbit_per_j"], 1e-100)
-        self._stream_mbit_per_j = scenario.mbit_per_j_per_nat * scenario.streams
+        self._episodes, self._score = episodes, episodes.scores()
+        self._first_value = np.maximum(episodes.info()["value"], 1e-100)
 
     def _scaled_score(self) -> Array:
+        scenario = self._episodes.scenario
         if self._episodes.options.version == 0:
-            return np.asarray(self._score_mbit_per_j / self._stream_mbit_per_j)
-        return np.asarray(_RELATIVE_SCALE * np.arcsinh(self._score_mbit_per_j / self._first_ee_mbit_per_j))
+            return np.asarray(self._score / (scenario.mbit_per_j_per_nat * scenario.streams))
+        if not scenario.goal.higher_is_better:
+            return _SCALE_PER_DB * self._score
+        return np.asarray(_RELATIVE_SCALE * np.arcsinh(self._score / self._first_value))
 
-    def __call__(self, rewards_mbit_per_j: Array) -> Array:
+    def __call__(self, score_gains: Array) -> Array:
         """A step's scaled rewards; the last one also pays for an episode that never met the minimum rates."""
         before = self._scaled_score()
-        self._score_mbit_per_j = self._score_mbit_per_j + rewards_mbit_per_j
+        self._score = self._score + score_gains
         rewards: Array = self._scaled_score() - before
         if self._episodes.steps_left == 0:
             rewards -= INFEASIBLE_COST * ~self._episodes.ever_feasible()

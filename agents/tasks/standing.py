@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from agents.playing import play
-from agents.tasks.recipes import Recipe
+from agents.tasks.recipes import STANDING_RECIPES
 from agents.tasks.rewards import ScoreScaler
 from agents.tasks.task import Task
 from agents.tasks.teachers import Teacher, record_advice
@@ -19,26 +19,6 @@ from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 
-_PPO = Recipe(
-    steps=2_500_000, envs=512, batch_size=1024, epochs=1, learning_rate=4e-3, gamma=1.0, entropy_weight=0.0
-)
-# γ = 1 makes PPO's return the final score. SAC's critic learns better over a shorter reach.
-_SAC = Recipe(
-    steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
-)
-# The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
-_PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0)
-_SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
-_RECIPES = {
-    ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
-    ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
-    ("ppo", "guided-v0"): _PPO,
-    ("ppo", None): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
-    ("sac", "guided"): _SAC_V1,
-    ("sac", "paths"): _SAC_V1,
-    ("sac", "guided-v0"): _SAC,
-    ("sac", None): replace(_SAC, epochs=2, learning_rate=5e-4, gamma=0.5, entropy_weight=2e-3),
-}
 _TEACHERS = {
     # An optimiser takes many evaluations a step; without strong noise it would show only solved states.
     "sca": Teacher(record=partial(record_advice, "sca", 0.5), episodes=64, episodes_a_job=4),
@@ -85,17 +65,18 @@ STANDING_V1 = Task(
     layout=Layout,
     horizon=lambda scenario, options: options.horizon,
     episodes=Episodes,
-    shared_start=lambda scenario, draws: None,
+    shared_start=lambda scenario, draws, options: None,
     play=play,
+    values=lambda scenario, draws, designs: score(scenario, draws, designs).counted_value,
     figures=_figures,
     picture=_picture,
     merit=_merit,
     reward_scaler=ScoreScaler,
     copies_a_draw=1,
     architectures={"guided": "guided", "paths": "paths"},
-    recipes=_RECIPES,
+    recipes=STANDING_RECIPES,
     teachers=_TEACHERS,
-    benchmark="sca",
+    benchmarks=("sca", "fast"),
     baselines=("gradient", "fast", "fpa"),
 )
 STANDING_V0 = replace(

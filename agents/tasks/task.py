@@ -24,10 +24,11 @@ class Task:
         layout: (scenario, options) -> the named slices of its observation and action.
         horizon: (scenario, options) -> the steps of an episode.
         episodes: (scenario, options, count) -> a batch of episodes.
-        shared_start: (scenario, draws) -> the designs at which episodes begin, if finding them is so slow
-            that copies of a draw should share them; else None.
+        shared_start: (scenario, draws, options) -> the designs at which episodes begin, if finding them is
+            so slow that copies of a draw should share them; else None.
         play: (scenario, draws, options, act, start, rollouts=, seed=, held=) -> a result for each draw.
-        figures: (scenario, draws, results) -> means for a run's curves, `ee_mbit_per_j` among them.
+        values: (scenario, draws, results) -> the objective's values as they enter a mean, [D].
+        figures: (scenario, draws, results) -> further means for a run's curves.
         picture: (scenario, draw, result) -> an RGB image [height, width, 3].
         merit: Finished episodes -> a number for each, by which evolution ranks those of one draw.
         reward_scaler: Episodes that have just begun -> a function from each step's rewards to those of
@@ -36,7 +37,7 @@ class Task:
         architectures: The name of the structured network for each observation that has one.
         recipes: The tuned defaults by algorithm and architecture; None stands for an MLP.
         teachers: Those that a warm start can clone, by name.
-        benchmark: The method that a run's curve is measured against, unless another is asked for.
+        benchmarks: A run's curve is measured against the first of these methods that covers its scenario.
         baselines: The other methods that a run is compared with.
     """
 
@@ -47,8 +48,9 @@ class Task:
     layout: Callable[[Scenario, Any], Any]
     horizon: Callable[[Scenario, Any], int]
     episodes: Callable[[Scenario, Any, int], Any]
-    shared_start: Callable[[Scenario, Draws], Designs | None]
+    shared_start: Callable[[Scenario, Draws, Any], Designs | None]
     play: Callable[..., Any]
+    values: Callable[[Scenario, Draws, Any], Array]
     figures: Callable[[Scenario, Draws, Any], dict[str, float]]
     picture: Callable[[Scenario, Draws, Any], Array]
     merit: Callable[[Any], Array]
@@ -57,7 +59,7 @@ class Task:
     architectures: Mapping[str, str]
     recipes: Mapping[tuple[str, str | None], Recipe]
     teachers: Mapping[str, Teacher]
-    benchmark: str
+    benchmarks: tuple[str, ...]
     baselines: tuple[str, ...]
 
     def environment(self, options: Any) -> tuple[str, dict[str, Any]]:
@@ -74,5 +76,5 @@ class Task:
     ) -> tuple[Any, Array]:
         """Episodes of which the i-th has begun on draw `draw_of[i]`, and their first observations."""
         episodes = self.episodes(scenario, options, len(draw_of))
-        start = self.shared_start(scenario, draws) if start is None else start
+        start = self.shared_start(scenario, draws, options) if start is None else start
         return episodes, episodes.begin(draws[draw_of], None if start is None else start[draw_of])

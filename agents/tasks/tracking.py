@@ -6,7 +6,7 @@ from functools import partial
 from math import exp
 
 from agents.rules.tracking import track_gradient
-from agents.tasks.recipes import Recipe
+from agents.tasks.recipes import TRACKING_RECIPES
 from agents.tasks.rewards import block_scaler
 from agents.tasks.task import Task
 from agents.tasks.teachers import Teacher, record_tracks
@@ -22,27 +22,6 @@ from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from farenv.model.tracks import Tracks, score_tracks
 
-# A move pays back over the next ten or twenty blocks, so a longer reach would add only noise.
-_PPO = Recipe(
-    steps=1_000_000,
-    envs=128,
-    batch_size=1024,
-    epochs=1,
-    learning_rate=6e-3,
-    gamma=0.96,
-    entropy_weight=0.0,
-    gae_lambda=1.0,
-    clip_range=0.5,
-)
-_SAC = Recipe(
-    steps=128_000, envs=64, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.9, entropy_weight=5e-3
-)
-_RECIPES = {
-    ("ppo", "tracking"): _PPO,
-    ("ppo", None): replace(_PPO, learning_rate=5e-4),
-    ("sac", "tracking"): _SAC,
-    ("sac", None): replace(_SAC, learning_rate=5e-4),
-}
 _PLAN = Teacher(
     record=partial(record_tracks, track_plan),
     episodes=128,
@@ -96,16 +75,17 @@ TRACKING = Task(
     layout=TrackingLayout,
     horizon=lambda scenario, options: scenario.num_blocks,
     episodes=TrackingEpisodes,
-    shared_start=tracking_start,
+    shared_start=lambda scenario, draws, options: tracking_start(scenario, draws),
     play=_play,
+    values=lambda scenario, draws, tracks: score_tracks(scenario, draws, tracks).counted_ee_mbit_per_j,
     figures=_figures,
     picture=_picture,
     merit=lambda episodes: episodes.info()["ee_mbit_per_j"],
     reward_scaler=block_scaler,
     copies_a_draw=4,  # the fading of a block moves its reward far more than an action does
     architectures={"guided": "tracking"},
-    recipes=_RECIPES,
+    recipes=TRACKING_RECIPES,
     teachers={"plan": _PLAN, "gradient": _GRADIENT},
-    benchmark="plan",
+    benchmarks=("plan",),
     baselines=("hold", "greedy", "gradient"),
 )

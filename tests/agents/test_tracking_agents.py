@@ -108,7 +108,7 @@ def test_training_rewards_cancel_the_luck_of_the_draw_and_show_the_ee():
     for block in range(6):
         actions[0, 0] = 0.9 * (block == 5)
         rewards = env.step(actions)[1]
-        shown += env.rewards_mbit_per_j
+        shown += env.unscaled_rewards
         np.testing.assert_allclose(rewards if block < 5 else rewards[1::2], 0, atol=1e-6)
     assert rewards[0] < 0 and rewards[2] == pytest.approx(-rewards[0] / 3)
     draws, _ = fresh_draws(SHORT, np.random.default_rng(0), 2)

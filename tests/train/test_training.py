@@ -14,16 +14,20 @@ from tensorboard.plugins.hparams.metadata import SESSION_START_INFO_TAG, parse_s
 import agents
 import farenv
 import train
+from agents.learning.pacing import Pacer
+from agents.tasks.recipes import STANDING_RECIPES
 from agents.tensor_files import read_tensors
 from farenv.env import rendering
 from farenv.env.episodes import Episodes
 from tests.cases import sized
 from train.learning import baselines, board, closing, run_draws, trainer, validation
+from train.learning.criterion import Criterion
 from train.learning.resolving import report_unused, resolve
 from train.learning.run_draws import RunDraws
 from train.learning.run_spec import RunSpec
 
 SMALL = sized(2, 2, 2, 2)
+EE = "held_out/ee_mbit_per_j"
 TINY = train.TrainConfig(
     steps=384, envs=8, horizon=4, batch_size=32, checkpoints=3, draws=2, benchmark="fast-low", compare=False
 )
@@ -107,6 +111,89 @@ def test_a_warm_start_is_good_before_any_step_and_learning_never_takes_it_lower(
     assert (record.cloned_from, record.steps) == ("fast", column(tmp_path, "step")[np.argmax(ee)])
     if algorithm == "sac":
         assert checkpoint(tmp_path)["model/replay/rewards"].size == 32 * 12 + 384
+
+
+@pytest.mark.parametrize("wreck", [0.0, np.nan], ids=["collapse", "nan"])
+def test_a_run_that_goes_wrong_returns_to_its_best_weights_and_says_so(wreck, tmp_path, monkeypatch, caplog):
+    learn, rates = trainer.Trainer._learn, []
+
+    def wrecking(self, end, bar):
+        if len(self.curve) == 2:
+            self.model.policy.network.points.head.weight.data[:] = wreck
+            self.model.policy.network.points.head.bias.data[:] = -50  # no step has any length
+        learn(self, end, bar)
+        rates.append(self.model.lr_schedule(1))
+
+    monkeypatch.setattr(trainer.Trainer, "_learn", wrecking)
+    config = replace(TINY, steps=6144, envs=64, horizon=8, batch_size=64, draws=16, benchmark="gradient")
+    run(replace(config, target_kl=0, learning_rate=2e-3), tmp_path)
+    ee = column(tmp_path)
+    assert ee[2] == ee[1] > 1.1 * ee[0] and column(tmp_path, "rollbacks") == [0, 0, 1, 1]
+    assert column(tmp_path, "step") == [0, 2048, 4096, 6144] and rates[-1] == pytest.approx(2e-3 / 12 / 2)
+    assert sum("going back to the weights of step 2,048" in line for line in caplog.messages) == 1
+    assert "no better" not in caplog.text
+
+
+def test_a_run_that_learns_nothing_says_so(cli):
+    code, _, err = cli("train", "ppo", *FLAGS, "--learning-rate", 0, "--no-compare", "--out", "run")
+    assert code == 0 and "ended no better than an untrained policy" in err and "Try more --steps" in err
+    assert err.startswith("PPO plays FluidRelay-v1 for 64 steps") and "beamformers are not learned" in err
+    assert agents.load_policy("run").describe() == "untrained; best checkpoint, at 0 of 64 steps"
+
+
+def test_the_pace_settles_where_the_divergence_meets_its_target():
+    recipe = replace(STANDING_RECIPES["ppo", "guided"], steps=10**9, learning_rate=1.0, target_kl=0.2)
+    pacer, divergences = Pacer.starting(recipe), []
+    for step in range(30):
+        divergences.append(5 * pacer.rate(step) ** 2)
+        pacer.adapt(divergences[-1])
+    assert max(divergences) <= 0.2 and pacer.rate(30) == pytest.approx(0.2)
+
+
+def test_held_parts_stay_in_training_and_in_every_method_beside_it(cli, monkeypatch):
+    moved_m, step = [], Episodes.step
+
+    def recording(episodes, actions):
+        before, result = episodes.variables().copy(), step(episodes, actions)
+        moves = np.abs(episodes.variables() - before)
+        moved_m.append([moves[:, episodes.layout.action[f"{k}_antennas_m"]].max() for k in ("bs", "user")])
+        return result
+
+    monkeypatch.setattr(Episodes, "step", recording)
+    monkeypatch.setattr(closing, "default_methods", lambda _: ("gradient",))
+    code, out, err = cli("train", "ppo", *FLAGS, "--hold", "bs", "--out", "run")
+    bs_m, users_m = np.max(moved_m, axis=0)
+    assert code == 0 and bs_m == 0 < users_m and "Held fixed: the BS antennas" in err
+    assert out.count("holds bs fixed") >= 1 and agents.load_policy("run").options.held == ("bs_antennas_m",)
+    assert cli("train", "ppo", "--resume", "run", "--steps", 128, "--jobs", 1)[0] == 0
+    assert np.max(moved_m, axis=0)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "settings", "tag"),
+    [
+        ("downlink", {"rate_weights": [2, 1]}, {"algorithm": "sac"}, "weighted_sum_rate_mbit_per_s"),
+        ("uplink", {}, {"warm_start": "fast", "demonstrations": 4}, "lowest_rate_mbit_per_s"),
+        ("uplink", {"objective": "power", "min_rate_bps": 1e7}, {"policy": "mlp"}, "transmit_power_dbm"),
+    ],
+    ids=["sum-rate", "min-rate", "power"],
+)
+def test_a_run_is_judged_by_the_objective_of_its_link(name, changes, settings, tag, tmp_path):
+    scenario = farenv.load_scenario(name, num_users=2, num_bs_antennas=2, **changes)
+    run(replace(TINY, **settings), tmp_path, scenario)
+    draws, curve = farenv.sample_draws(scenario, 16, stream="validation"), column(tmp_path, "selection/merit")
+    scores = farenv.score(scenario, draws, agents.load_policy(tmp_path)(scenario, draws))
+    best = column(tmp_path, f"selection/{tag}")[np.argmax(curve)]
+    assert np.nanmean(scores.counted_value) == pytest.approx(best) and len(set(curve)) > 1
+    level = events(tmp_path / "tensorboard" / "gradient").Scalars(f"held_out/{tag}")[0].value
+    rule = agents.solve_gradient(scenario, draws[:2], steps=4)
+    assert level == pytest.approx(np.nanmean(farenv.score(scenario, draws[:2], rule).counted_value))
+
+
+def test_giving_up_a_hard_draw_does_not_count_as_saving_power():
+    criterion = Criterion(farenv.load_scenario("uplink", objective="power", min_rate_bps=1e6))
+    served, given_up = (criterion.merits(np.array([0.0, hard_dbm])).mean() for hard_dbm in (26.0, np.nan))
+    assert served > given_up
 
 
 def test_a_warm_start_over_the_mix_serves_other_sizes(tmp_path, monkeypatch):
@@ -234,6 +321,11 @@ def test_several_seeds_end_with_the_comparison_and_their_spread(cli, tmp_path, m
         (["--learning-rate", "nan"], "learning_rate must be"),
         (["--split", "1,1,1"], "give one with --draws"),
         (["--env-version", 1, "--combiner", "raw"], "needs FluidRelay-v0"),
+        (["--hold", "wall"], "cannot hold 'wall'"),
+        (["--scenario", "uplink", "--hold", "relay"], "has no relay"),
+        (["--scenario", "uplink", "--env-version", 0], "use --env-version 1"),
+        (["--scenario", "downlink", "--mix"], "--mix covers only"),
+        (["--target-kl", -1], "target_kl must be"),
         (["--seeds", 1, 1], "distinct"),
         (["--resume", "nowhere"], "not a run folder"),
         (["--resume", "nowhere", "--gamma", 0.5], "--gamma cannot change"),
@@ -269,11 +361,12 @@ def test_a_policy_records_the_stages_up_to_its_own_checkpoint(tmp_path, monkeypa
     monkeypatch.setattr(trainer, "merit", lambda figures: figures.get("step", np.inf))  # the last is the best
     run(config, tmp_path)
     made = (
-        "cloned from gradient (4 episodes), then {} steps of PPO, then 2 generations of evolution strategies"
+        "cloned from gradient (4 episodes), then {0} steps of PPO, then 2 generations of evolution strategies"
     )
-    assert agents.load_policy(tmp_path).describe() == made.format(32)
+    made += "; best checkpoint, at {1:,} of {1:,} steps"
+    assert agents.load_policy(tmp_path).describe() == made.format(32, 32 + 2 * 512 * 4)
     train.resume(tmp_path, steps=96, jobs=1)
-    assert agents.load_policy(tmp_path).describe() == made.format(96)
+    assert agents.load_policy(tmp_path).describe() == made.format(96, 96 + 2 * 512 * 4)
     assert column(tmp_path, "step")[-1] == 96 + 2 * 512 * 4
     with pytest.raises(farenv.InputError, match="already trained 2 generations, more than 1"):
         train.resume(tmp_path, evolve=1)
@@ -292,10 +385,10 @@ def test_slow_levels_wait_for_the_end_of_training_and_then_span_the_curve(tmp_pa
     monkeypatch.setattr(validation, "solved", recording)
     run(replace(TINY, eval_seed=77), tmp_path)
     assert rows_when_solved.pop("fpa") and rows_when_solved == {"gradient": 1, "fast-low": 4, "fast": 4}
-    level = events(tmp_path / "tensorboard" / "fast-low").Scalars(validation.EE)
+    level = events(tmp_path / "tensorboard" / "fast-low").Scalars(EE)
     assert [event.step for event in level] == column(tmp_path, "step")
-    assert len(events(tmp_path / "tensorboard" / "fpa").Scalars(validation.EE)) == len(level)
-    ratios = np.divide(column(tmp_path, validation.EE), column(tmp_path, "level/fast-low"))
+    assert len(events(tmp_path / "tensorboard" / "fpa").Scalars(EE)) == len(level)
+    ratios = np.divide(column(tmp_path, EE), column(tmp_path, "level/fast-low"))
     assert column(tmp_path, board.RATIO) == pytest.approx(ratios)
 
 

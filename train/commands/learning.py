@@ -1,46 +1,71 @@
 """`farenv train` and `export`."""
 
 import argparse
-from contextlib import suppress
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any
 
-from agents.unset import Unset
-from train.commands.flags import add_command, chosen_scenario, count, stored_draws
-from train.learning.config import TrainConfig
+from agents.tasks.recipes import STANDING_RECIPES, Recipe
+from train.commands.flags import add_command, chosen_scenario, count, count_or_file, stored_draws
+from train.learning.config import ENVIRONMENT, GROUPS, RUN, TrainConfig
 
-_SETTINGS = [each for each in fields(TrainConfig) if each.metadata and each.name != "draws"]
+_SETTINGS = [each for each in fields(TrainConfig) if each.metadata]
+_ONLY_PPO = ("gae_lambda", "clip_range", "target_kl")
+_EPILOG = (
+    "Defaults that name PPO and SAC are those of the structured policy with standing users. "
+    "Other networks and moving users have their own, and a run's config.json records what it used."
+)
+
+
+def _default_text(setting: Field[Any]) -> str:
+    if setting.name in [each.name for each in fields(Recipe)]:
+        algorithms = ("ppo",) if setting.name in _ONLY_PPO else ("ppo", "sac")
+        values = {name: getattr(STANDING_RECIPES[name, "guided"], setting.name) for name in algorithms}
+        return ", ".join(f"{name.upper()} {value:,}" for name, value in values.items())
+    if isinstance(setting.default, bool):
+        return "yes" if setting.default else "no"
+    return str(setting.metadata["shown"] or setting.default)
+
+
+def _add_setting(group: Any, setting: Field[Any]) -> None:
+    """The flag of a field of `TrainConfig`. Its value is None unless it is given."""
+    kind, how = setting.metadata["type"], dict[str, Any]()
+    if setting.name == "draws":
+        how = {"metavar": "N|FILE", "type": count_or_file}
+    elif setting.name == "split":
+        how = {"metavar": "A,B,C"}
+    elif kind is bool:
+        how = {"action": argparse.BooleanOptionalAction}
+    else:
+        how = {"metavar": {int: "N", float: "X", str: "NAME"}[kind], "type": count if kind is int else kind}
+    text = f"{setting.metadata['help']} (default: {_default_text(setting)})"
+    group.add_argument(f"--{setting.name.replace('_', '-')}", help=text, **how)
 
 
 def register(commands: Any) -> None:
     """Add the commands."""
     parser = add_command(commands, "train", train, "scenario", "set", "jobs")
-    parser.add_argument("algorithm", choices=("ppo", "sac"))
-    parser.add_argument("--out", metavar="RUN", help="a new folder (default: runs/ALGORITHM-N)")
-    parser.add_argument(
+    parser.usage, parser.epilog = "%(prog)s {ppo,sac} [options]", _EPILOG
+    parser.add_argument("algorithm", choices=("ppo", "sac"), help="the learning algorithm")
+    groups = {title: parser.add_argument_group(title) for title in GROUPS}
+    groups[RUN].add_argument("--out", metavar="RUN", help="a new folder (default: runs/ALGORITHM-N)")
+    groups[RUN].add_argument(
         "--resume",
         metavar="RUN",
         help="carry a run on; only --steps, --evolve, --device and --jobs may change",
     )
-    parser.add_argument(
-        "--seeds", type=count, nargs="+", help="train one run for each seed, and report the spread"
-    )
-    parser.add_argument(
-        "--draws",
-        metavar="N|FILE",
-        help="held-out draws beside the benchmark, and test draws of the closing comparison (default: 32); "
-        "or a draws file to train on, which --split divides",
+    groups[RUN].add_argument(
+        "--seeds", type=count, nargs="+", metavar="N", help="train a run for each seed, and report the spread"
     )
     for setting in _SETTINGS:
-        kind, text = setting.metadata["type"], setting.metadata["help"]
-        how: dict[str, Any] = (
-            {"action": argparse.BooleanOptionalAction}
-            if kind is bool
-            else {"type": count if kind is int else kind}
-        )
-        if not isinstance(setting.default, Unset | None):
-            text += f" (default: {setting.default})"
-        parser.add_argument(f"--{setting.name.replace('_', '-')}", help=text, **how)
+        _add_setting(groups[setting.metadata["group"]], setting)
+    groups[ENVIRONMENT].add_argument(
+        "--hold",
+        action="append",
+        default=[],
+        metavar="GROUP,...",
+        help="keep these where they start, for the agent and for the methods beside it: "
+        "users, relay-in, relay-out, relay (both), bs, regions (default: none)",
+    )
 
     parser = add_command(commands, "export", export, "overwrite")
     parser.add_argument(
@@ -57,17 +82,14 @@ def train(args: argparse.Namespace) -> None:
     if args.seeds and "seed" in given:
         raise InputError("give --seed or --seeds, not both")
     if args.resume is None:
-        draws = None
-        with suppress(argparse.ArgumentTypeError):
-            given |= {} if args.draws is None else {"draws": count(args.draws)}
-        if args.draws is None or "draws" in given:
-            scenario = chosen_scenario(args)
+        if isinstance(args.draws, str):
+            scenario, draws = stored_draws(given.pop("draws"), args)
         else:
-            scenario, draws = stored_draws(args.draws, args)
+            scenario, draws = chosen_scenario(args), None
         from train.learning.runs import train as start
 
         run = start(
-            TrainConfig(args.algorithm, **given),
+            TrainConfig(args.algorithm, **given, held=tuple(args.hold)),
             scenario,
             out=args.out,
             seeds=args.seeds,
@@ -76,7 +98,7 @@ def train(args: argparse.Namespace) -> None:
             command=args.command,
         )
     else:
-        others = [name for name in ("scenario", "set", "out", "seeds", "draws") if getattr(args, name)]
+        others = [name for name in ("scenario", "set", "out", "seeds", "hold") if getattr(args, name)]
         for name in [*others, *(given.keys() - {"steps", "evolve", "device"})]:
             raise InputError(
                 f"--{name.replace('_', '-')} cannot change on --resume: the run keeps its settings"

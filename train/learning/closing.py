@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.policies.policy import load_policy
 from train.learning.board import Board
+from train.learning.criterion import Criterion
 from train.learning.resolving import method_settings
 from train.learning.run_spec import RunSpec
 from train.learning.trainer import stored_curve
@@ -18,6 +19,7 @@ from train.studies.plans import Plan, run_study
 from train.studies.provenance import provenance
 from train.studies.report import write_table
 from train.studies.results import Study
+from train.studies.statistics import mean_of
 from train.studies.tables import Table
 
 
@@ -71,7 +73,8 @@ def compare_run(spec: RunSpec, folder: Path, jobs: int) -> tuple[Study, Table | 
     study = run_study([plan], facts, jobs, folder / "comparison", store=shared_store())
     if spec.seeds is None:
         return study, None
-    means = np.array([study.points[0].outcomes[method.name].ee_mbit_per_j.mean() for method in learned])
+    criterion, outcomes = Criterion(spec.scenario), study.points[0].outcomes
+    means = np.array([mean_of(outcomes[method.name].value).value for method in learned])
     spread = {
         "mean": means.mean(),
         "standard deviation": means.std(ddof=1) if len(means) > 1 else np.nan,
@@ -79,9 +82,10 @@ def compare_run(spec: RunSpec, folder: Path, jobs: int) -> tuple[Study, Table | 
         "highest": means.max(),
     }
     table = Table(
-        [f"between {len(means)} seeds", "EE (Mbit/J)"], [[name, f"{v:.2f}"] for name, v in spread.items()]
+        [f"between {len(means)} seeds", f"{criterion.label} ({criterion.unit})"],
+        [[name, f"{v:.2f}"] for name, v in spread.items()],
     )
     write_table(
-        folder, "seeds", table, [{"statistic": name, "ee_mbit_per_j": float(v)} for name, v in spread.items()]
+        folder, "seeds", table, [{"statistic": name, criterion.name: float(v)} for name, v in spread.items()]
     )
     return study, table

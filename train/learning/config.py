@@ -1,13 +1,22 @@
 """The settings of a training run. Each field is also a flag of `farenv train`."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from agents.unset import Unset
 
+# The headings of `farenv train --help`, in their order.
+RUN = "the run"
+ENVIRONMENT = "what the agent sees and sets"
+LEARNER = "how it learns"
+STAGES = "before and after reinforcement learning"
+EVALUATION = "how it is measured"
+GROUPS = (RUN, ENVIRONMENT, LEARNER, STAGES, EVALUATION)
 
-def _flag(default: Any, kind: type, text: str) -> Any:
-    return field(default=default, metadata={"type": kind, "help": text})
+
+def _flag(default: Any, kind: type, group: str, text: str, *, shown: str = "") -> Any:
+    """A field that is a flag. `shown` describes a default that depends on other settings."""
+    return field(default=default, metadata={"type": kind, "group": group, "help": text, "shown": shown})
 
 
 @dataclass(frozen=True)
@@ -18,54 +27,99 @@ class TrainConfig:
     """
 
     algorithm: str = "ppo"
-    seed: int = _flag(0, int, "seed of the weights, the exploration and the training draws")
-    steps: int | None = _flag(None, int, "environment steps, rounded up to whole episodes of all copies")
-    policy: str | None = _flag(None, str, "structured, or mlp (the default with --observation channel)")
-    control: str = _flag("step", str, "step or absolute")
+    seed: int = _flag(0, int, RUN, "seed of the weights, the exploration and the training draws")
+    steps: int | None = _flag(None, int, RUN, "environment steps, rounded up to whole episodes of all copies")
+    policy: str | None = _flag(
+        None,
+        str,
+        LEARNER,
+        "the network: structured or mlp",
+        shown="structured; mlp with --observation channel",
+    )
+    control: str = _flag(
+        "step", str, ENVIRONMENT, "step: an action moves the design; absolute: it is the design"
+    )
     combiner: str = _flag(
         Unset("whitened"),
         str,
-        "mmse; or whitened or raw, which train in FluidRelay-v0 (default: mmse in v1, else whitened)",
+        ENVIRONMENT,
+        "the beamformers: mmse; or whitened or raw, which train in FluidRelay-v0",
+        shown="mmse in FluidRelay-v1, whitened in v0",
     )
-    observation: str = _flag("guided", str, "guided; or without gradients, paths or channel")
-    horizon: int = _flag(32, int, "steps of an episode")
-    rate_penalty: float = _flag(10.0, float, "nat/s/Hz that a user with no rate costs the score")
+    observation: str = _flag(
+        "guided", str, ENVIRONMENT, "guided has the gradients; paths and channel have none"
+    )
+    horizon: int = _flag(32, int, ENVIRONMENT, "steps of an episode")
+    rate_penalty: float = _flag(
+        10.0, float, ENVIRONMENT, "what a user with no rate at all costs the score, in nat/s/Hz"
+    )
     warm_start: str | None = _flag(
-        None, str, "pre-train on the moves of sca, fast or gradient; with moving users, plan or gradient"
+        None,
+        str,
+        STAGES,
+        "first copy the moves of sca, fast or gradient; with moving users, of plan or gradient",
+        shown="none",
     )
-    demonstrations: int | None = _flag(None, int, "episodes that --warm-start records")
-    start_from: str | None = _flag(None, str, "begin every episode at this method's design, such as sca")
-    start_designs: int = _flag(128, int, "training draws that --start-from solves")
-    mix: bool = _flag(False, bool, "train over many sizes, powers and minimum rates around the scenario")
-    evolve: int = _flag(0, int, "generations of evolution strategies after PPO, judged on the final result")
-    envs: int | None = _flag(None, int, "copies of the environment")
-    batch_size: int | None = _flag(None, int, "samples in a gradient step")
+    demonstrations: int | None = _flag(
+        None, int, STAGES, "episodes that --warm-start records", shown="64 to 2,048, by the method"
+    )
+    start_from: str | None = _flag(
+        None, str, STAGES, "begin every episode at this method's design, such as sca", shown="none"
+    )
+    start_designs: int = _flag(128, int, STAGES, "training draws that --start-from solves")
+    mix: bool = _flag(
+        False, bool, ENVIRONMENT, "train over many sizes, powers and minimum rates around the scenario"
+    )
+    evolve: int = _flag(0, int, STAGES, "generations of evolution strategies after PPO")
+    envs: int | None = _flag(None, int, LEARNER, "copies of the environment")
+    batch_size: int | None = _flag(None, int, LEARNER, "samples in a gradient step")
     epochs: int | None = _flag(
-        None, int, "PPO: passes over a rollout; SAC: updates for each step of all copies"
+        None, int, LEARNER, "PPO: passes over a rollout; SAC: updates for each step of all copies"
     )
-    learning_rate: float | None = _flag(None, float, "the first learning rate; it falls linearly")
-    gamma: float | None = _flag(None, float, "discount")
-    entropy_weight: float | None = _flag(None, float, "weight of the entropy bonus")
-    checkpoints: int = _flag(20, int, "how many times the run is validated and saved")
-    device: str = _flag("cpu", str, "torch device: cpu, cuda, mps or auto")
+    learning_rate: float | None = _flag(
+        None, float, LEARNER, "the highest learning rate; it falls linearly to 0"
+    )
+    gamma: float | None = _flag(None, float, LEARNER, "discount")
+    entropy_weight: float | None = _flag(None, float, LEARNER, "weight of the entropy bonus")
+    checkpoints: int = _flag(20, int, EVALUATION, "how many times the run is validated and saved")
+    device: str = _flag("cpu", str, RUN, "torch device: cpu, cuda, mps or auto")
     benchmark: str = _flag(
         Unset("sca"),
         str,
-        "what the curve is measured against (default: sca; plan if users move)",
+        EVALUATION,
+        "the method that the curve is measured against",
+        shown="sca; fast where sca does not work; plan if users move",
     )
     draws: int = _flag(
-        32, int, "held-out draws beside the benchmark, and test draws of the closing comparison"
+        32,
+        int,
+        EVALUATION,
+        "held-out draws beside the benchmark, and test draws of the closing comparison; "
+        "or a draws file to train on, which --split divides",
     )
-    eval_seed: int = _flag(0, int, "seed of the validation and test draws, shared by all training seeds")
-    compare: bool = _flag(True, bool, "end with the comparison")
+    eval_seed: int = _flag(
+        0, int, EVALUATION, "seed of the validation and test draws, shared by all training seeds"
+    )
+    compare: bool = _flag(True, bool, EVALUATION, "end with a comparison with other methods")
     env_version: int | None = _flag(
-        None, int, "of FluidRelay: 1 for the structured policy unless it needs 0, and 0 for an MLP"
+        None,
+        int,
+        ENVIRONMENT,
+        "the version of FluidRelay",
+        shown="1; 0 for an MLP, absolute control, and whitened or raw beamformers",
     )
-    gae_lambda: float | None = _flag(None, float, "lambda of PPO's generalised advantages")
-    clip_range: float | None = _flag(None, float, "how far PPO lets the ratio of probabilities move from 1")
+    gae_lambda: float | None = _flag(None, float, LEARNER, "lambda of PPO's generalised advantages")
+    clip_range: float | None = _flag(
+        None, float, LEARNER, "how far PPO lets the ratio of probabilities move from 1"
+    )
     rollouts: int = _flag(
-        1, int, "episodes of policies and of gradient on each draw of the closing comparison"
+        1, int, EVALUATION, "episodes of policies and of gradient on each draw of the closing comparison"
     )
     split: str = _flag(
-        "70,15,15", str, "shares of a draws file, in its order, for training, validation and test"
+        "70,15,15", str, EVALUATION, "shares of a draws file, in its order, for training, validation and test"
     )
+    _: KW_ONLY
+    target_kl: float | None = _flag(
+        None, float, LEARNER, "PPO lowers its rate while a rollout's KL divergence is above this; 0: never"
+    )
+    held: tuple[str, ...] = ()  # the flag --hold, which comparisons have too

@@ -14,11 +14,13 @@ from agents.unset import Unset
 from classical.bound import infeasibility_reason
 from farenv.errors import InputError, plain_scalar, real_number, unknown, whole_number
 from farenv.model.draws import check_count, check_seed
+from farenv.model.parts import design_parts, held_fields
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 from train.learning.config import TrainConfig
 from train.learning.run_draws import RunDraws
-from train.methods import Settings, default_methods, find_method
+from train.methods import METHODS, Settings, default_methods, find_method
+from train.methods.built_ins import covers
 from train.studies.plans import warn_if_impossible
 
 MAX_BUFFER_NUMBERS = 1_000_000_000
@@ -49,7 +51,7 @@ def task_of_run(config: TrainConfig, scenario: Scenario) -> Task:
 
 def env_options(config: TrainConfig, task: Task) -> Any:
     """The environment's share of resolved settings."""
-    values = {"held": ()} | asdict(config) | {"version": config.env_version}
+    values = asdict(config) | {"version": config.env_version}
     return task.options_class(**{each.name: values[each.name] for each in fields(task.options_class)})
 
 
@@ -60,23 +62,24 @@ def recipe_of(config: TrainConfig) -> Recipe:
 
 def method_settings(config: TrainConfig, rollouts: int = 1) -> Settings:
     """The settings under which other methods are measured beside the policy."""
-    return Settings(seed=config.eval_seed, steps=config.horizon, rollouts=rollouts)
+    return Settings(seed=config.eval_seed, steps=config.horizon, rollouts=rollouts, held=config.held)
 
 
 def resolve(config: TrainConfig, draws: RunDraws) -> TrainConfig:
     """`config` with every default filled in, refused if it cannot work on these draws."""
     config = TrainConfig(**{name: plain_scalar(value) for name, value in vars(config).items()})
     scenario = draws.scenario
-    config = replace(
-        config, policy=config.policy or ("mlp" if config.observation == "channel" else "structured")
-    )
+    network = config.policy or ("mlp" if config.observation == "channel" else "structured")
+    config = replace(config, policy=network, held=held_fields(config.held))
     if scenario.has_motion:
         _refuse_settings_for_standing_users(config)
     else:
-        config = _with_version(config)
+        config = _with_version(config, scenario)
     task = task_of_run(config, scenario)
-    benchmark = task.benchmark if isinstance(config.benchmark, Unset) else config.benchmark
-    config = replace(config, benchmark=benchmark, combiner=str(config.combiner))
+    if isinstance(config.benchmark, Unset):
+        covering = [name for name in task.benchmarks if covers(METHODS[name], scenario)]
+        config = replace(config, benchmark=(covering or task.benchmarks)[0])
+    config = replace(config, combiner=str(config.combiner))
     options = env_options(config, task)
     _check_combination(config, task, draws)
 
@@ -87,7 +90,7 @@ def resolve(config: TrainConfig, draws: RunDraws) -> TrainConfig:
     )
     largest = TrainingScenarios(scenario, config.mix).largest()
     _check_numbers(config, scenario, horizon, task.layout(largest, options).observation_size)
-    others = [config.benchmark, config.start_from, config.warm_start]
+    others = [config.start_from, config.warm_start, config.benchmark, *task.baselines]
     if config.compare:
         others += default_methods(scenario)
     for name in dict.fromkeys(filter(None, others)):
@@ -108,6 +111,7 @@ def report_unused(asked: TrainConfig, resolved: TrainConfig, scenario: Scenario,
         ("start_designs", not asked.start_from, "there is no --start-from"),
         ("gae_lambda", is_sac, "only PPO has it"),
         ("clip_range", is_sac, "only PPO has it"),
+        ("target_kl", is_sac, "only PPO has it"),
         ("rollouts", not asked.compare, "there is no closing comparison"),
         ("seed", has_seeds, "--seeds names the seeds"),
         (
@@ -137,15 +141,21 @@ def _refuse_settings_for_standing_users(config: TrainConfig) -> None:
             raise InputError(f"{_flag(name)} is for standing users, and in this scenario they move")
 
 
-def _with_version(config: TrainConfig) -> TrainConfig:
-    """The structured policy trains in v1, unless it is to set the combiners or absolute positions."""
+def _with_version(config: TrainConfig, scenario: Scenario) -> TrainConfig:
+    """The structured policy trains in v1, unless it is to set the combiners or absolute positions.
+
+    Any other agent trains in v0, if that has the observation, the link and the objective.
+    """
     version = config.env_version
     if version is None:
         asks_whitened = config.combiner == "whitened" and not isinstance(config.combiner, Unset)
         sets_combiners = config.combiner == "raw" or (asks_whitened and not config.mix)
         suits_v1 = config.policy == "structured" and config.control == "step" and not sets_combiners
-        version = 1 if suits_v1 or config.observation == "paths" else 0
+        needs_v1 = config.observation == "paths" or not covers(METHODS["paper"], scenario)
+        version = 1 if suits_v1 or needs_v1 else 0
     version = whole_number("the version of FluidRelay", version, 0, 1)
+    if version == 0:
+        scenario.require_papers_case("FluidRelay-v0", "--env-version 1")
     combiner = "mmse" if version == 1 and config.combiner == "whitened" else config.combiner
     return replace(config, env_version=version, combiner=combiner)
 
@@ -172,6 +182,11 @@ def _check_combination(config: TrainConfig, task: Task, draws: RunDraws) -> None
     if config.policy == "structured" and config.observation not in task.architectures:
         others = "" if task.tracks else " or paths"
         raise InputError(f"the structured policy needs --observation guided{others}; use --policy mlp")
+    design_parts(draws.scenario).mask(config.held)  # refuses parts that the link lacks
+    if config.held and not hasattr(task.options_class, "held"):
+        raise InputError(f"{task.env_id} cannot hold parts of a design, so --hold cannot be used here")
+    if config.mix:
+        draws.scenario.require_papers_case("--mix", "the scenario alone")
     can_pad = config.policy == "structured" and config.observation == "guided" and config.combiner == "mmse"
     if config.mix and not can_pad:
         raise InputError("--mix needs the structured policy, --observation guided and --combiner mmse")
@@ -200,6 +215,7 @@ def _check_numbers(config: TrainConfig, scenario: Scenario, horizon: int, observ
     for name in ("learning_rate", "gamma", "entropy_weight", "gae_lambda"):
         real_number(name, getattr(config, name), 0, 1)
     real_number("clip_range", recipe.clip_range, 0)
+    real_number("target_kl", recipe.target_kl, 0)
     episodes = whole_number("demonstrations", config.demonstrations, 1, 10**6) if config.warm_start else 0
     observations = max(max(recipe.envs, episodes) * horizon, 100_000 if config.algorithm == "sac" else 0)
     if (numbers := observations * observation_size) > MAX_BUFFER_NUMBERS:

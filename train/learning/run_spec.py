@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from agents.compat.files import SETTINGS_OF_VERSION_1_RUNS
+from agents.compat.files import SETTINGS_OF_VERSION_1_RUNS, SETTINGS_OF_VERSION_2_RUNS
 from agents.learning.mix import TrainingScenarios
 from agents.tasks.task import Task
 from farenv.documents import check_keys, naming, read_document, required, write_document
@@ -16,7 +16,7 @@ from train.learning.run_draws import RunDraws, stored_parts
 from train.studies.provenance import provenance
 
 CONFIG_FILE = "config.json"
-_VERSION = 2
+_VERSION = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ def read_spec(folder: Path) -> RunSpec:
             required(stored, key) for key in ("config", "scenario", "seeds", "command")
         )
         check_keys(values, [each.name for each in fields(TrainConfig)])
-        config = TrainConfig(**SETTINGS_OF_VERSION_1_RUNS | values)
+        config = TrainConfig(**SETTINGS_OF_VERSION_1_RUNS | SETTINGS_OF_VERSION_2_RUNS | values)
         given = stored_parts(folder) if stored.get("given_draws") else None
         return RunSpec(
             config=config,

@@ -1,7 +1,6 @@
 """Starting and resuming runs."""
 
 import logging
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from agents.learning.models import checked_device
 from farenv.documents import PathLike, check_target
@@ -17,10 +16,11 @@ from farenv.env.tracking.envs import warn_of_fast_users
 from farenv.errors import InputError
 from farenv.model.draws import Draws, check_seed
 from farenv.model.loading import ScenarioLike, load_scenario
-from farenv.parallel import count_jobs, exit_without
+from farenv.parallel import count_jobs, worker_pool
 from train.learning.baselines import job_of, solving_meanwhile
 from train.learning.closing import compare_run, complete_curves, other_methods
 from train.learning.config import TrainConfig
+from train.learning.messages import lack_of_progress, opening_lines
 from train.learning.resolving import report_unused, resolve
 from train.learning.run_draws import RunDraws, split_draws
 from train.learning.run_spec import CONFIG_FILE, RunSpec, read_spec
@@ -153,14 +153,14 @@ def _claimed(spec: RunSpec, folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _train_seed(spec: RunSpec, folder: Path, parent: int) -> None:
-    exit_without(parent)
+def _train_seed(spec: RunSpec, folder: Path) -> None:
     with _claimed(spec, folder):
         Trainer(spec, folder, jobs=1).run()
 
 
 def _carry_out(spec: RunSpec, folder: Path, jobs: int) -> Run:
     members, validation = spec.members(folder), Validation(spec, jobs)
+    _log.info("%s", opening_lines(spec))
     _log.info('Run folder: %s\nWatch it with: tensorboard --logdir "%s"', folder, folder)
     if split := spec.draws.describe():
         _log.info("Split: %s", split)
@@ -176,12 +176,15 @@ def _carry_out(spec: RunSpec, folder: Path, jobs: int) -> Run:
                 if spec.seeds is None:
                     Trainer(spec, folder, jobs).run()
                 else:
-                    Parallel(min(jobs, len(members)))(
-                        delayed(_train_seed)(each, place, os.getpid()) for place, each in members.items()
+                    worker_pool(min(jobs, len(members)), "list")(
+                        delayed(_train_seed)(each, place) for place, each in members.items()
                     )
             complete_curves(spec, folder, validation)
             comparison, seed_table = compare_run(spec, folder, jobs) if spec.config.compare else (None, None)
     except KeyboardInterrupt:
         _log.warning('carry on with: farenv train %s --resume "%s"', spec.config.algorithm, folder)
         raise
+    for place, member in members.items():
+        if complaint := lack_of_progress(member, stored_curve(member, place)):
+            _log.warning("%s", complaint)
     return Run(folder=folder, comparison=comparison, seed_table=seed_table)

@@ -1,6 +1,5 @@
 """Measuring a policy, and the methods beside it, on a run's validation draws."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,11 @@ from farenv.model.arrays import Array
 from farenv.model.draws import Draws, sample_draws
 from farenv.model.scenario import Scenario
 from train.learning.baselines import is_ready, job_of, solved
+from train.learning.criterion import MERIT, MERIT_ERROR, MIX_MERIT, Criterion, Figures, mean_figure
 from train.learning.run_spec import RunSpec
 
 SELECTION_FACTOR = 8  # the best checkpoint is chosen on this many times the held-out draws
 MIXED_SCENARIOS = 32
-EE = "held_out/ee_mbit_per_j"
-SELECTION = "selection/ee_mbit_per_j"
-MIX_SELECTION = "selection/mix_ee_mbit_per_j"
-Figures = dict[str, float]
-
-
-def merit(figures: Mapping[str, float]) -> float:
-    """What the best checkpoint is chosen by: validation EE, times that over a mix if there is one."""
-    return figures[SELECTION] * figures.get(MIX_SELECTION, 1.0)
 
 
 class Validation:
@@ -35,7 +26,7 @@ class Validation:
 
     def __init__(self, spec: RunSpec, jobs: int) -> None:
         self._spec, self._task, self._jobs = spec, spec.task, jobs
-        config = spec.config
+        config, self._criterion = spec.config, Criterion(spec.scenario)
         self.draws = spec.draws.first(
             "validation", config.draws * (1 if config.start_from else SELECTION_FACTOR)
         )
@@ -51,12 +42,10 @@ class Validation:
                 draws = sample_draws(scenario, config.draws, config.eval_seed, stream="validation")
                 self._mixed.append((scenario, draws))
 
-    def _mean_ee(self, scenario: Scenario, draws: Draws, result: Any) -> float:
-        return self._task.figures(scenario, draws, result)["ee_mbit_per_j"]
-
     def _held_out_figures(self, result: Any) -> Figures:
-        figures = self._task.figures(self._spec.scenario, self.held_out, result[: len(self.held_out)])
-        return {f"held_out/{name}": value for name, value in figures.items()}
+        judged = self._spec.scenario, self.held_out, result[: len(self.held_out)]
+        figures = mean_figure(self._criterion.held_out, self._task.values(*judged))
+        return figures | {f"held_out/{name}": value for name, value in self._task.figures(*judged).items()}
 
     def add_baselines(self, wait: bool) -> None:
         """Take up the baselines that are ready, or with `wait` solve all."""
@@ -65,7 +54,8 @@ class Validation:
                 figures = self.baselines[name] = self._held_out_figures(solved(job, self._jobs))
                 if name == "gradient":  # the rule to beat stands beside the selection curve too
                     result = solved(job._replace(draws=self.draws), self._jobs)
-                    figures[SELECTION] = self._mean_ee(job.scenario, self.draws, result)
+                    values = self._task.values(job.scenario, self.draws, result)
+                    figures |= mean_figure(self._criterion.selection, values)
 
     def measure(self, policy: Policy) -> tuple[Figures, Array]:
         """The policy's figures, and a picture of its result on the first draw."""
@@ -73,8 +63,11 @@ class Validation:
         if start_from and self._start is None:
             self._start = solved(job_of(self._spec, start_from, self.draws), self._jobs)
         result = policy.solve(scenario, self.draws, self._start)
-        figures = self._held_out_figures(result) | {SELECTION: self._mean_ee(scenario, self.draws, result)}
+        values = self._task.values(scenario, self.draws, result)
+        merits = self._criterion.merits(values)
+        figures = self._held_out_figures(result) | mean_figure(self._criterion.selection, values)
+        figures |= {MERIT: float(merits.mean()), MERIT_ERROR: float(merits.std() / np.sqrt(len(merits)))}
         if self._mixed:  # a geometric mean, so that the scenarios with a low EE count too
-            means = [self._mean_ee(*each, policy.solve(*each)) for each in self._mixed]
-            figures[MIX_SELECTION] = float(np.expm1(np.mean(np.log1p(means))))
+            means = [self._task.values(*each, policy.solve(*each)).mean() for each in self._mixed]
+            figures[MIX_MERIT] = float(np.expm1(np.mean(np.log1p(means))))
         return figures, self._task.picture(scenario, self.draws[0], result[0])

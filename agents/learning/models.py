@@ -18,18 +18,23 @@ REPLAY_STEPS = 50_000
 
 
 class GroupedRollouts(RolloutBuffer):
-    """Scales advantages within each group of copies, so that no scenario of a mix drowns the others."""
+    """Scales advantages within each group of copies, so that no draw or scenario drowns the others.
 
-    def __init__(self, *args: Any, groups: list[Array], **kwargs: Any) -> None:
+    Where a group shares a draw, an action's advantage is also taken relative to the group's at that step.
+    """
+
+    def __init__(self, *args: Any, groups: list[Array], shares_draws: bool, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.groups = groups
+        self.groups, self.shares_draws = groups, shares_draws
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
-        """Generalised advantages, then each group's standard score."""
+        """Generalised advantages [step, copy], then each group's standard score."""
         super().compute_returns_and_advantage(last_values, dones)
         for rows in self.groups:
             group = self.advantages[:, rows]
-            self.advantages[:, rows] = (group - group.mean()) / (group.std() + 1e-8)
+            by_step = self.shares_draws and len(rows) > 1
+            group -= group.mean(axis=1, keepdims=True) if by_step else group.mean()
+            self.advantages[:, rows] = group / (group.std() + 1e-8)
 
 
 def build_model(
@@ -62,7 +67,7 @@ def build_model(
             clip_range=recipe.clip_range,
             normalize_advantage=False,
             rollout_buffer_class=GroupedRollouts,
-            rollout_buffer_kwargs={"groups": env.comparable_rows},
+            rollout_buffer_kwargs={"groups": env.comparable_rows, "shares_draws": env.shares_draws},
             **shared,
         )
     else:

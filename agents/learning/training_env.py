@@ -61,12 +61,13 @@ class TrainingVecEnv(BatchVecEnv):
     """Episodes that all end together. They form batches, each of which gets a scenario at every reset.
 
     All have the layout of the largest scenario; smaller ones' observations are padded with ABSENT.
-    Where the task lets copies share a draw, each is rewarded for what it earns beyond the others on it.
-    What they earn does not depend on its actions, so this removes luck and leaves the best policy as it is.
+    `copies_a_draw` episodes play the same draw. What the others earn does not depend on one's own actions,
+    so judging each against them removes the luck of the draw and leaves the best policy as it is.
 
     Attributes:
         comparable_rows: Groups of copies within which PPO scales its advantages: those of one draw if
             they share it, and else of one scenario. Otherwise a few groups would drown the others.
+        shares_draws: Whether copies share draws.
         unscaled_rewards: The environment's own rewards of the last step.
     """
 
@@ -77,6 +78,8 @@ class TrainingVecEnv(BatchVecEnv):
         scenarios: TrainingScenarios,
         options: Any,
         source: DrawSource = fresh_draws,
+        *,
+        copies_a_draw: int = 1,
     ) -> None:
         super().__init__(num_envs, task.layout(scenarios.largest(), options))
         self.task, self.scenarios, self.options, self._source = task, scenarios, options, source
@@ -86,11 +89,9 @@ class TrainingVecEnv(BatchVecEnv):
         self._rows = np.array_split(
             np.arange(num_envs), min(_MIXED_AT_ONCE if scenarios.mixed else 1, num_envs)
         )
-        self._draw_of = [
-            np.arange(len(rows)) % max(len(rows) // task.copies_a_draw, 1) for rows in self._rows
-        ]
-        self.comparable_rows = self._rows
-        if task.copies_a_draw > 1:
+        self._draw_of = [np.arange(len(rows)) % max(len(rows) // copies_a_draw, 1) for rows in self._rows]
+        self.comparable_rows, self.shares_draws = self._rows, copies_a_draw > 1
+        if self.shares_draws:
             batches = zip(self._rows, self._draw_of, strict=True)
             self.comparable_rows = [rows[of == draw] for rows, of in batches for draw in np.unique(of)]
 
@@ -122,7 +123,9 @@ class TrainingVecEnv(BatchVecEnv):
             seen, earned = batch.episodes.step(self._actions[rows][:, batch.acted])
             parts.append(seen)
             self.unscaled_rewards[rows] = earned
-            rewards[rows] = batch.scale_rewards(earned - _mean_of_others(earned, draw_of))
+            if self.task.relative_rewards:
+                earned = earned - _mean_of_others(earned, draw_of)
+            rewards[rows] = batch.scale_rewards(earned)
         observations, ended = self._joined(parts), self._batches[0].episodes.steps_left == 0
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if ended:

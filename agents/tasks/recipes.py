@@ -25,6 +25,7 @@ class Recipe:
         gae_lambda: λ of PPO's generalised advantages.
         clip_range: How far PPO lets the ratio of probabilities move from 1 within a rollout.
         target_kl: The KL divergence by which a rollout of PPO may change the policy; 0 for no limit.
+        copies_a_draw: How many copies play the same draw, so that each is judged against the others.
     """
 
     steps: int
@@ -37,6 +38,7 @@ class Recipe:
     gae_lambda: float = 0.9
     clip_range: float = 0.2
     target_kl: float = 0.0
+    copies_a_draw: int = 1
 
     def for_steps(self, steps: int, horizon: int) -> "Recipe":
         """The recipe for a run of this length.
@@ -63,10 +65,10 @@ _SAC = Recipe(
     steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
 )
 # The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
-_PPO_V1 = replace(_PPO, envs=128, gae_lambda=0.96, clip_range=3.0, target_kl=0.3)
+_PPO_V1 = replace(_PPO, envs=128, gae_lambda=1.0, clip_range=3.0, target_kl=0.3, copies_a_draw=8)
 _SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
 STANDING_RECIPES = {
-    ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
+    ("ppo", "guided"): replace(_PPO_V1, steps=400_000),
     ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
     ("ppo", "guided-v0"): _PPO,
     ("ppo", None): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
@@ -77,24 +79,20 @@ STANDING_RECIPES = {
 }
 
 # A move pays back over the next ten or twenty blocks, so a longer reach would add only noise.
-_PPO_TRACKING = Recipe(
-    steps=1_000_000,
-    envs=128,
-    batch_size=1024,
-    epochs=1,
-    learning_rate=6e-3,
-    gamma=0.96,
-    entropy_weight=0.0,
-    gae_lambda=1.0,
-    clip_range=0.5,
-    target_kl=0.3,
-)
+_PPO_TRACKING = replace(_PPO_V1, steps=500_000, gamma=0.96, copies_a_draw=4)
 _SAC_TRACKING = Recipe(
-    steps=128_000, envs=64, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.9, entropy_weight=5e-3
+    steps=128_000,
+    envs=64,
+    batch_size=256,
+    epochs=1,
+    learning_rate=2e-3,
+    gamma=0.9,
+    entropy_weight=5e-3,
+    copies_a_draw=4,
 )
 TRACKING_RECIPES = {
     ("ppo", "tracking"): _PPO_TRACKING,
-    ("ppo", None): replace(_PPO_TRACKING, learning_rate=5e-4),
+    ("ppo", None): replace(_PPO_TRACKING, steps=1_000_000, learning_rate=5e-4, clip_range=0.5, target_kl=0.0),
     ("sac", "tracking"): _SAC_TRACKING,
     ("sac", None): replace(_SAC_TRACKING, learning_rate=5e-4),
 }

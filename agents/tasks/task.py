@@ -33,7 +33,7 @@ class Task:
         merit: Finished episodes -> a number for each, by which evolution ranks those of one draw.
         reward_scaler: Episodes that have just begun -> a function from each step's rewards to those of
             training, which are of the order of 1 in every scenario.
-        copies_a_draw: How many training episodes share a draw.
+        relative_rewards: Whether a training episode is paid only what it earns beyond others on its draw.
         architectures: The name of the structured network for each observation that has one.
         recipes: The tuned defaults by algorithm and architecture; None stands for an MLP.
         teachers: Those that a warm start can clone, by name.
@@ -55,7 +55,7 @@ class Task:
     picture: Callable[[Scenario, Draws, Any], Array]
     merit: Callable[[Any], Array]
     reward_scaler: Callable[[Any], Callable[[Array], Array]]
-    copies_a_draw: int
+    relative_rewards: bool
     architectures: Mapping[str, str]
     recipes: Mapping[tuple[str, str | None], Recipe]
     teachers: Mapping[str, Teacher]

@@ -75,14 +75,14 @@ TRACKING = Task(
     layout=TrackingLayout,
     horizon=lambda scenario, options: scenario.num_blocks,
     episodes=TrackingEpisodes,
-    shared_start=lambda scenario, draws, options: tracking_start(scenario, draws),
+    shared_start=lambda scenario, draws, options: tracking_start(scenario, draws, held=options.held),
     play=_play,
     values=lambda scenario, draws, tracks: score_tracks(scenario, draws, tracks).counted_ee_mbit_per_j,
     figures=_figures,
     picture=_picture,
     merit=lambda episodes: episodes.info()["ee_mbit_per_j"],
     reward_scaler=block_scaler,
-    copies_a_draw=4,  # the fading of a block moves its reward far more than an action does
+    relative_rewards=True,  # the fading of a block moves its reward far more than an action does
     architectures={"guided": "tracking"},
     recipes=TRACKING_RECIPES,
     teachers={"plan": _PLAN, "gradient": _GRADIENT},

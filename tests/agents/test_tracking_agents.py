@@ -101,7 +101,7 @@ def test_the_gradient_through_the_model_matches_finite_differences(monkeypatch):
 
 
 def test_training_rewards_cancel_the_luck_of_the_draw_and_show_the_ee():
-    env = TrainingVecEnv(8, TRACKING, TrainingScenarios(SHORT), OPTIONS)
+    env = TrainingVecEnv(8, TRACKING, TrainingScenarios(SHORT), OPTIONS, copies_a_draw=4)
     env.seed(0)
     env.reset()
     actions, shown = np.zeros((8, 36)), np.zeros(8)

@@ -263,7 +263,7 @@ def test_training_draws_are_fresh_and_depend_on_the_seed(tmp_path, monkeypatch):
     run(TINY, tmp_path / "a")
     train.resume(tmp_path / "a", steps=768, jobs=1)
     run(replace(TINY, seed=1), tmp_path / "b")
-    assert column(tmp_path / "a", "step")[-1] == 768 and len(seen) > 36 * 8
+    assert column(tmp_path / "a", "step")[-1] == 768 and len(seen) > 36
     seen += [
         v
         for stream in ("test", "validation")

@@ -122,4 +122,7 @@ class TrainConfig:
     target_kl: float | None = _flag(
         None, float, LEARNER, "PPO lowers its rate while a rollout's KL divergence is above this; 0: never"
     )
+    copies_a_draw: int | None = _flag(
+        None, int, LEARNER, "copies that play the same draw, so that each is judged against the others"
+    )
     held: tuple[str, ...] = ()  # the flag --hold, which comparisons have too

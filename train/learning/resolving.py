@@ -100,7 +100,13 @@ def resolve(config: TrainConfig, draws: RunDraws) -> TrainConfig:
     recipe = recipe_of(config)
     rollout = recipe.envs * horizon
     batch_size = min(recipe.batch_size, rollout) if config.algorithm == "ppo" else recipe.batch_size
-    return replace(config, steps=math.ceil(recipe.steps / rollout) * rollout, batch_size=batch_size)
+    compares_copies = config.algorithm == "ppo" or task.relative_rewards
+    return replace(
+        config,
+        steps=math.ceil(recipe.steps / rollout) * rollout,
+        batch_size=batch_size,
+        copies_a_draw=recipe.copies_a_draw if compares_copies else 1,
+    )
 
 
 def report_unused(asked: TrainConfig, resolved: TrainConfig, scenario: Scenario, has_seeds: bool) -> None:
@@ -111,6 +117,7 @@ def report_unused(asked: TrainConfig, resolved: TrainConfig, scenario: Scenario,
         ("start_designs", not asked.start_from, "there is no --start-from"),
         ("gae_lambda", is_sac, "only PPO has it"),
         ("clip_range", is_sac, "only PPO has it"),
+        ("copies_a_draw", is_sac and not scenario.has_motion, "with standing users only PPO compares copies"),
         ("target_kl", is_sac, "only PPO has it"),
         ("rollouts", not asked.compare, "there is no closing comparison"),
         ("seed", has_seeds, "--seeds names the seeds"),
@@ -183,8 +190,6 @@ def _check_combination(config: TrainConfig, task: Task, draws: RunDraws) -> None
         others = "" if task.tracks else " or paths"
         raise InputError(f"the structured policy needs --observation guided{others}; use --policy mlp")
     design_parts(draws.scenario).mask(config.held)  # refuses parts that the link lacks
-    if config.held and not hasattr(task.options_class, "held"):
-        raise InputError(f"{task.env_id} cannot hold parts of a design, so --hold cannot be used here")
     if config.mix:
         draws.scenario.require_papers_case("--mix", "the scenario alone")
     can_pad = config.policy == "structured" and config.observation == "guided" and config.combiner == "mmse"
@@ -208,6 +213,7 @@ def _check_numbers(config: TrainConfig, scenario: Scenario, horizon: int, observ
     for name in ("draws", "envs", "start_designs"):
         check_count(scenario, getattr(config, name), name)
     whole_number("batch_size", recipe.batch_size, 2, 2**20)
+    whole_number("copies_a_draw", recipe.copies_a_draw, 1, 2**20)
     whole_number("evolve", config.evolve, 0, 10**7)
     whole_number("epochs", recipe.epochs, 1, 1000)
     whole_number("checkpoints", config.checkpoints, 1, 100_000)

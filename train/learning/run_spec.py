@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from agents.compat.files import SETTINGS_OF_VERSION_1_RUNS, SETTINGS_OF_VERSION_2_RUNS
+from agents.compat.files import settings_of_older_runs
 from agents.learning.mix import TrainingScenarios
 from agents.tasks.task import Task
 from farenv.documents import check_keys, naming, read_document, required, write_document
@@ -80,11 +80,12 @@ def read_spec(folder: Path) -> RunSpec:
             required(stored, key) for key in ("config", "scenario", "seeds", "command")
         )
         check_keys(values, [each.name for each in fields(TrainConfig)])
-        config = TrainConfig(**SETTINGS_OF_VERSION_1_RUNS | SETTINGS_OF_VERSION_2_RUNS | values)
+        scenario = Scenario(**scenario)
+        config = TrainConfig(**settings_of_older_runs(scenario.has_motion) | values)
         given = stored_parts(folder) if stored.get("given_draws") else None
         return RunSpec(
             config=config,
-            draws=RunDraws(Scenario(**scenario), config.eval_seed, given),
+            draws=RunDraws(scenario, config.eval_seed, given),
             seeds=seeds,
             command=command,
         )

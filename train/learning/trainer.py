@@ -72,7 +72,12 @@ class Trainer:
         self.options, self.recipe = spec.options, recipe_of(self.config)
         self.validation, self.criterion = Validation(spec, jobs), Criterion(spec.scenario)
         self.env = TrainingVecEnv(
-            self.recipe.envs, self.task, spec.scenarios, self.options, self._draw_source()
+            self.recipe.envs,
+            self.task,
+            spec.scenarios,
+            self.options,
+            self._draw_source(),
+            copies_a_draw=self.recipe.copies_a_draw,
         )
         self.horizon = self.env.horizon
         architecture = self.task.architecture(str(self.config.policy), self.options)

@@ -60,7 +60,10 @@ def plot_region(axes: Axes, design: Mapping[str, Array], scenario: Scenario | No
     margin_m = 0.08 * max(width_m, height_m) + radius_m + 1e-6
     across_m, up_m = (-margin_m, width_m + margin_m), (-margin_m, height_m + margin_m)
     axes.set(title=title, xlim=across_m, ylim=up_m, xlabel="x (m)", aspect="equal")
-    axes.set_ylabel("z (m)" if group == "user" else "")
+    axes.set_ylabel("z (m)" if group == "user" or "relay_in_antennas_m" not in design else "")
+    for axis, side_m in ((axes.xaxis, width_m), (axes.yaxis, height_m)):
+        if side_m == 0:
+            axis.set_ticks([0])
 
 
 def plot_design(design: Mapping[str, Array], scenario: Scenario | None) -> Figure:
@@ -69,8 +72,11 @@ def plot_design(design: Mapping[str, Array], scenario: Scenario | None) -> Figur
     from matplotlib.ticker import MaxNLocator
 
     groups = groups_of(design)
+    if scenario and not any(scenario.region_m("user_antennas_m")):  # fixed antennas have nothing to show
+        groups.remove("user")
     has_relay = "relay_in" in groups
-    layout: Any = [["wall", "wall", "power", "power"], groups] if has_relay else [[*groups, "power"]]
+    above = ["wall", "wall", "power", "power"][: len(groups)]
+    layout: Any = [above, groups] if has_relay else [[*groups, "power"]]
     figure, panels = pyplot.subplot_mosaic(layout, figsize=(9, 5.2 if has_relay else 3), layout="constrained")
     if has_relay:
         plot_wall(panels["wall"], design, scenario)

@@ -18,3 +18,11 @@ def test_a_plot_shows_the_chosen_design(scenario):
     on_wall_m = designs.relay_in_origin_m[1] + designs.relay_in_antennas_m[1]
     np.testing.assert_array_equal(panels["Wall"].lines[0].get_xydata(), on_wall_m)
     assert panels["Transmit power"].patches[0].get_height() == 1
+
+
+def test_a_link_without_a_relay_shows_the_antennas_that_can_move():
+    scenario = farenv.load_scenario("downlink", bs_region_m=[1.2, 0])
+    designs = farenv.starting_designs(scenario, farenv.sample_draws(scenario, 1))
+    bs, power = designs.plot(scenario).axes
+    assert (bs.get_title(), power.get_title()) == ("BS", "Transmit power")
+    assert bs.lines[0].get_xydata().tolist() == designs.bs_antennas_m[0].tolist()

@@ -124,6 +124,53 @@ def test_the_channel_at_moved_antennas_is_quadrigas(links, convention, changes, 
             np.testing.assert_allclose(channel.user[row][:, [user]], expected, rtol=1e-8)
 
 
+def direct_arguments(links):
+    return {name: value for name, value in arguments(links).items() if not name.startswith("bs_")}
+
+
+@pytest.mark.parametrize(
+    ("keys", "changes"),
+    [
+        ({"link": "uplink", "user_region_m": 0, "bs_region_m": [0.4, 0]}, {}),
+        ({"link": "downlink"}, {"region_size_m": 0.5, "num_bs_antennas": 6}),
+        ({"link": "uplink"}, {"link": "downlink", "user_region_m": [0, 0.1], "bs_region_m": [0.5, 0.2]}),
+        ({"user_region_m": [0.1, 0.3]}, {"user_region_m": 0, "bs_region_m": [0.5, 0.2]}),
+    ],
+)
+def test_rectangles_and_links_without_a_relay_have_quadrigas_channel(links, keys, changes, tmp_path, caplog):
+    values = direct_arguments(links) if "link" in keys else arguments(links)
+    farenv.save_draws(tmp_path / "d.npz", *farenv.draws_from_paths(keys | {"carrier_hz": 3.5e9}, **values))
+    traced, draws = farenv.load_draws(tmp_path / "d.npz")
+    scenario = farenv.load_scenario(traced, **changes)
+    draws = refit_draws(traced, scenario, draws)
+    assert not caplog.text
+    start, rng = farenv.starting_designs(scenario, draws), np.random.default_rng(1)
+    boxes_m = {name: np.array(scenario.region_m(name)) for name in scenario.antenna_counts}
+    moved = {name: box_m * rng.random(getattr(start, name).shape) for name, box_m in boxes_m.items()}
+    channel = build_channel(scenario, draws, replace(start, **moved))
+    assert (channel.user_gain == 1).all()
+    for row in range(2):
+        users_m, receivers_m, *rest_m = (moved[name][row] - box_m / 2 for name, box_m in boxes_m.items())
+        for user, link in enumerate(links[0][row]):
+            expected = quadriga_channel(link, users_m[[user]], receivers_m)
+            np.testing.assert_allclose(channel.user[row][:, [user]], expected, rtol=1e-8)
+        if rest_m:
+            np.testing.assert_allclose(channel.bs[row], quadriga_channel(links[1][row], *rest_m), rtol=1e-8)
+
+
+def test_paths_belong_to_their_link(links):
+    uplink = {"link": "uplink", "carrier_hz": 3.5e9}
+    with pytest.raises(farenv.InputError, match=r"bs_gains, .* has no relay"):
+        farenv.draws_from_paths(uplink, **arguments(links))
+    with pytest.raises(farenv.InputError, match="hop to the BS needs bs_gains"):
+        farenv.draws_from_paths(SCENARIO, **direct_arguments(links))
+    scenario, _ = farenv.draws_from_paths(uplink, **direct_arguments(links))
+    with pytest.raises(farenv.InputError, match="trace that link itself"):
+        scenario.replace(link="relay")
+    with pytest.raises(farenv.InputError, match="a second loss in the wall"):
+        scenario.replace(wall_loss_db=10)
+
+
 def test_traced_draws_are_stored_but_never_sampled(links, tmp_path):
     scenario, draws = farenv.draws_from_paths(SCENARIO, **arguments(links))
     assert (scenario.num_users, scenario.path_counts) == (2, (6, 5))

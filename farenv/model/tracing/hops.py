@@ -5,27 +5,45 @@ from typing import NamedTuple
 import numpy as np
 
 from farenv.model.arrays import Array
-from farenv.model.draws import BS_PATH_FIELDS, USER_PATH_FIELDS
+from farenv.model.draws import BS_PATH_FIELDS, DIRECT_PATH_FIELDS, USER_PATH_FIELDS
 from farenv.model.paths import wave_vectors
 from farenv.model.scenario import Scenario
 
 
 class HopFields(NamedTuple):
-    """The names of one hop's fields in `Draws`."""
+    """The names of one hop's fields in `Draws`, and of its antennas in `Designs`."""
 
     paths: tuple[str, str, str]  # gains, departures and arrivals
     line_of_sight: tuple[str, str]  # departure and arrival
     frozen: str
     shadowing: str
+    antennas: tuple[str, str]  # senders and receivers
 
 
-USER_HOP = HopFields(USER_PATH_FIELDS, ("user_aod_rad", "relay_aoa_rad"), "user_nlos", "user_shadowing")
-BS_HOP = HopFields(BS_PATH_FIELDS, ("relay_aod_rad", "bs_aoa_rad"), "bs_nlos", "bs_shadowing")
+USER_HOP = HopFields(
+    paths=USER_PATH_FIELDS,
+    line_of_sight=("user_aod_rad", "relay_aoa_rad"),
+    frozen="user_nlos",
+    shadowing="user_shadowing",
+    antennas=("user_antennas_m", "relay_in_antennas_m"),
+)
+BS_HOP = HopFields(
+    paths=BS_PATH_FIELDS,
+    line_of_sight=("relay_aod_rad", "bs_aoa_rad"),
+    frozen="bs_nlos",
+    shadowing="bs_shadowing",
+    antennas=("relay_out_antennas_m", "bs_antennas_m"),
+)
+DIRECT_HOP = USER_HOP._replace(
+    paths=DIRECT_PATH_FIELDS,
+    line_of_sight=("user_aod_rad", "user_aoa_rad"),
+    antennas=("user_antennas_m", "bs_antennas_m"),
+)
 
 
 def hops_of(scenario: Scenario) -> tuple[HopFields, ...]:
     """The hops of the scenario's link, from the users to the BS."""
-    return USER_HOP, BS_HOP
+    return (USER_HOP, BS_HOP) if scenario.has_relay else (DIRECT_HOP,)
 
 
 def region_centres_m(scenario: Scenario, hop: HopFields) -> Array:
@@ -33,7 +51,7 @@ def region_centres_m(scenario: Scenario, hop: HopFields) -> Array:
 
     Each is measured from its region's corner, as antennas are.
     """
-    return np.full((2, 2), scenario.region_size_m / 2)
+    return np.array([scenario.region_m(field) for field in hop.antennas]) / 2
 
 
 def refer_phases(scenario: Scenario, gains: Array, aod_rad: Array, aoa_rad: Array, points_m: Array) -> Array:

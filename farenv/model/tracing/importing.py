@@ -14,9 +14,9 @@ from farenv.model.keys import MAX_PATHS
 from farenv.model.loading import ScenarioLike, load_scenario
 from farenv.model.scattering import TRACED
 from farenv.model.scenario import Scenario
-from farenv.model.traced_keys import WALL_KEYS, ZERO_KEYS
+from farenv.model.traced_keys import wall_keys, zero_keys
 from farenv.model.tracing import slips
-from farenv.model.tracing.hops import BS_HOP, USER_HOP, HopFields, refer_phases, region_centres_m
+from farenv.model.tracing.hops import HopFields, hops_of, refer_phases, region_centres_m
 from farenv.model.tracing.links import TracedHop, read_hop
 
 
@@ -26,9 +26,9 @@ def draws_from_paths(
     user_gains: Any,
     user_departures_rad: Any,
     user_arrivals_rad: Any,
-    bs_gains: Any,
-    bs_departures_rad: Any,
-    bs_arrivals_rad: Any,
+    bs_gains: Any = None,
+    bs_departures_rad: Any = None,
+    bs_arrivals_rad: Any = None,
     angles: str = "zenith",
     max_paths: int | None = None,
     user_mask: Any = None,
@@ -49,12 +49,15 @@ def draws_from_paths(
     is an array or nested lists, and the number of paths L may differ from link to link. Padding is
     left out: a gain of 0 or NaN, a gain and angles of -1, a delay of -1, or a masked entry.
 
+    A link without a relay has only the `user_*` arguments, for the paths from each user to the BS.
+    The same paths serve the downlink.
+
     Args:
-        scenario: Gives the tracer's carrier, and the antennas, regions, powers and noise.
-        user_gains: Complex amplitudes from each user to FAR-U, with path loss and the phase of
-            the delay, [D, K, L].
+        scenario: Gives the tracer's carrier, and the link, antennas, regions, powers and noise.
+        user_gains: Complex amplitudes from each user to FAR-U or the BS, with path loss and the
+            phase of the delay, [D, K, L].
         user_departures_rad: Their (vertical angle, azimuth) at the user, [D, K, L, 2].
-        user_arrivals_rad: The same at FAR-U, [D, K, L, 2].
+        user_arrivals_rad: The same at FAR-U or the BS, [D, K, L, 2].
         bs_gains: Complex amplitudes from FAR-B to the BS, [D, L].
         bs_departures_rad: Their angles at FAR-B, [D, L, 2].
         bs_arrivals_rad: Their angles at the BS, [D, L, 2].
@@ -72,7 +75,7 @@ def draws_from_paths(
 
     Returns:
         The scenario and the D draws. The scenario has K users, no path loss, shadowing or line of
-            sight of its own, and a wall of one region's size, so that the regions stay in place.
+            sight of its own, and any wall has one region's size, so that the regions stay in place.
 
     Raises:
         InputError: The shapes disagree, or the values show a slip such as gains in dB or angles in degrees.
@@ -91,38 +94,38 @@ def draws_from_paths(
         delays_s=user_delays_s,
         mask=user_mask,
     )
-    bs = read_hop(
-        "bs",
-        ("draws",),
+    count, num_users = users.gains.shape[:2]
+    to_bs = _read_bs_hop(
+        given,
+        count,
         gains=bs_gains,
         departures_rad=bs_departures_rad,
         arrivals_rad=bs_arrivals_rad,
         delays_s=bs_delays_s,
         mask=bs_mask,
     )
-    count, num_users = users.gains.shape[:2]
-    if len(bs.gains) != count:
-        raise InputError(f"user_gains holds {count} draw(s), but bs_gains {len(bs.gains)}")
-    hops = {USER_HOP: _checked(users, angles, max_paths), BS_HOP: _checked(bs, angles, max_paths)}
-    slips.warn_of_delay_spread(given, [users, bs])
+    whole_hops = [users] if to_bs is None else [users, to_bs]
+    hops = [_checked(hop, angles, max_paths) for hop in whole_hops]
+    slips.warn_of_delay_spread(given, whole_hops)
     velocities = _read_velocities(user_velocity_m_per_s, count, num_users)
 
+    changes: dict[str, Any] = {f"num_{hop.name}_paths": hop.gains.shape[-1] for hop in hops}
+    changes |= dict.fromkeys(zero_keys(vars(given)), 0)
+    if given.has_relay:
+        changes |= dict.fromkeys(("region_size_m", *wall_keys(vars(given))), given.region_size_m)
     traced = given.replace(
         num_users=num_users,
         channel="multipath",
         scattering=TRACED,
-        num_user_paths=hops[USER_HOP].gains.shape[-1],
-        num_bs_paths=hops[BS_HOP].gains.shape[-1],
         shadowing_shape="inf",
         user_speed_m_per_s=_speed_m_per_s(given, velocities),
-        **dict.fromkeys(ZERO_KEYS, 0),
-        **dict.fromkeys(("region_size_m", *WALL_KEYS), given.region_size_m),
+        **changes,
     )
     slips.warn_of_scenario(given, traced)
     check_count(traced, count)
     # Without path loss, where the users stand plays no part.
     values: dict[str, Any] = {"user_xy_m": np.tile(traced.user_center_m, (count, num_users, 1))}
-    for fields, hop in hops.items():
+    for fields, hop in zip(hops_of(traced), hops, strict=True):
         values |= _draw_fields(traced, fields, hop, angles)
     draws = Draws(**values, user_velocity_m_per_s=velocities)
     draws.check(traced)
@@ -134,6 +137,29 @@ def _given_scenario(source: ScenarioLike) -> Scenario:
     if isinstance(source, Mapping):
         return Scenario(**canonical_mapping(source.items()))
     return source if isinstance(source, Scenario) else load_scenario(source)
+
+
+def _read_bs_hop(scenario: Scenario, count: int, **parts: Any) -> TracedHop | None:
+    """The hop from FAR-B to the BS, for `count` draws; None on a link without a relay."""
+    given = [f"bs_{part}" for part, values in parts.items() if values is not None]
+    if not scenario.has_relay:
+        if given:
+            raise InputError(
+                f'{", ".join(given)}: link = "{scenario.link}" has no relay; give the paths from each user '
+                "to the BS as user_gains, user_departures_rad and user_arrivals_rad"
+            )
+        return None
+    if missing := [
+        name for name in ("bs_gains", "bs_departures_rad", "bs_arrivals_rad") if name not in given
+    ]:
+        raise InputError(
+            f"the relay's hop to the BS needs {', '.join(missing)}; "
+            'for paths that reach the BS directly, give a scenario with link = "uplink" or "downlink"'
+        )
+    hop = read_hop("bs", ("draws",), **parts)
+    if len(hop.gains) != count:
+        raise InputError(f"user_gains holds {count} draw(s), but bs_gains {len(hop.gains)}")
+    return hop
 
 
 def _checked(hop: TracedHop, convention: str, max_paths: int | None) -> TracedHop:

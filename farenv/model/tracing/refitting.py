@@ -34,7 +34,7 @@ def refit_draws(stored_scenario: ScenarioLike, scenario: ScenarioLike, draws: Dr
     traced = is_traced(vars(stored))
     if traced:
         refuse_contradictions(vars(stored), vars(scenario))
-    if scenario.num_users != stored.num_users:
+    if scenario.num_users != stored.num_users or scenario.has_relay != stored.has_relay:
         return draws
     changes: dict[str, Any] = {}
     for hop in hops_of(stored):

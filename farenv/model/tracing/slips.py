@@ -9,7 +9,7 @@ from farenv.errors import InputError
 from farenv.model.arrays import Array
 from farenv.model.keys import KEYS
 from farenv.model.scenario import Scenario, typed_values
-from farenv.model.traced_keys import WALL_KEYS, ZERO_KEYS
+from farenv.model.traced_keys import wall_keys, zero_keys
 from farenv.model.tracing.links import ANGLE_PARTS, TracedHop, place_text
 
 _log = logging.getLogger(__name__)
@@ -137,7 +137,8 @@ def warn_of_scenario(given: Scenario, traced: Scenario) -> None:
             'give the tracer\'s, as in Scenario(carrier_hz="3.5 GHz")',
             given.carrier_hz / 1e9,
         )
-    for key in given.differences(traced, [*ZERO_KEYS, *WALL_KEYS, "user_speed_m_per_s"]):
+    decided = [*zero_keys(vars(given)), *wall_keys(vars(given)), "user_speed_m_per_s"]
+    for key in given.differences(traced, decided):
         if getattr(given, key) != KEYS[key].default:
             _log.warning("%s is %g for these paths, not %g", key, getattr(traced, key), getattr(given, key))
 

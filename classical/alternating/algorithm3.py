@@ -8,11 +8,11 @@ from classical.alternating.iterate import Iterate
 from classical.alternating.joint_step import step_jointly
 from classical.alternating.power_step import power_problem, step_powers
 from classical.alternating.rounds import Step, solve_draws
+from farenv.model.channel import combined_gains
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import on_estimates
 from farenv.model.scenario import Scenario
-from farenv.model.scoring import combined_gains
 
 TOLERANCE = 1e-5
 MAX_ITERATIONS = 20

@@ -123,6 +123,7 @@ def save_designs(
     """
     scenario = load_scenario(scenario)
     check_target(path, overwrite)
+    designs = designs.to_numpy()
     scores = score(scenario, draws, designs)
     arrays = {name: getattr(designs, name) for name in design_shapes(scenario, designs.relay)}
     version = 3 if scenario_version(scenario) == 3 else 1  # version 2 changed nothing in designs

@@ -16,6 +16,7 @@ from farenv.model.parts import design_parts
 from farenv.model.relays import FAR, describe_relay
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import relay_transmit_power_w
+from farenv.model.tensors import like, namespace
 
 SILENT = -300.0  # ln(p / Pmax) that stands for no power
 USER_AT = 4  # where T begins in x
@@ -46,18 +47,22 @@ def pack_designs(scenario: Scenario, designs: Designs) -> Array:
 
 def powers_w(scenario: Scenario, x: Array) -> Array:
     """The powers [D, K] that x [D, n] stands for; on the downlink, those of the dual uplink."""
-    log_powers = x[:, design_parts(scenario).powers]
-    shares = np.where(log_powers > SILENT, np.exp(log_powers), 0)
+    xp, log_powers = namespace(x), x[:, design_parts(scenario).powers]
+    shares = xp.where(log_powers > SILENT, xp.exp(log_powers), 0)
     if scenario.link_kind.is_downlink:
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
-    return np.asarray(shares * scenario.max_powers_w)
+        shares = shares / shares.sum(axis=1, keepdims=True).clip(min=1)
+    return shares * like(x, scenario.max_powers_w)
+
+
+def designs_at(scenario: Scenario, x: Array) -> Designs:
+    """The positions and powers that x [D, n] stands for, with zero beamformers. x may be a tensor."""
+    positions_m = {part.name: x[:, part.at].reshape(len(x), *part.shape) for part in design_parts(scenario)}
+    return designs_with(scenario, positions_m, powers_w(scenario, x))
 
 
 def unpack_designs(scenario: Scenario, draws: Draws, x: Array, relay_name: str = FAR) -> Designs:
     """The designs that x [D, n] stands for, once `with_mmse` has set their beamformers."""
-    parts = design_parts(scenario)
-    positions_m = {part.name: x[:, part.at].reshape(len(x), *part.shape).copy() for part in parts}
-    designs = designs_with(scenario, positions_m, powers_w(scenario, x))
+    parts, designs = design_parts(scenario), designs_at(scenario, x.copy())
     if relay_name == FAR:
         return designs
     relay = describe_relay(scenario, relay_name)

@@ -1,5 +1,6 @@
 """The one form of every hop: a frozen matrix plus plane waves, of which the first is the line of sight."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from farenv.model.arrays import Array, Batch
 from farenv.model.draws import BS_PATH_FIELDS, Draws, user_fields
 from farenv.model.scenario import Scenario, rician_weights
+from farenv.model.tensors import phasors
 
 _TERMS_AT_ONCE = 2**20
 
@@ -42,13 +44,13 @@ class Hop(Batch):
         """
         arrivals = self.arrivals_per_m[:, :, paths]
         arrival = receivers_m @ arrivals.reshape(len(arrivals), -1, 2).swapaxes(1, 2)
-        departure = np.sum(senders_m[:, :, None] * self.departures_per_m[:, :, paths], axis=-1)
+        departure = (senders_m[:, :, None] * self.departures_per_m[:, :, paths]).sum(axis=-1)
         phase = arrival.reshape(*arrival.shape[:2], *arrivals.shape[1:3]) - departure[:, None]
-        return np.asarray(self.gains[:, None, :, paths] * np.exp(1j * phase))
+        return self.gains[:, None, :, paths] * phasors(phase)
 
     def matrix(self, receivers_m: Array, senders_m: Array) -> Array:
         """The channel, complex [D, M, S], for offsets in m of shapes [D, M, 2] and [D, S, 2]."""
-        size = max(1, _TERMS_AT_ONCE // self.frozen.size)
+        size = max(1, _TERMS_AT_ONCE // math.prod(self.frozen.shape))
         total = self.frozen
         for first in range(0, self.gains.shape[-1], size):
             total = total + self.terms(receivers_m, senders_m, slice(first, first + size)).sum(axis=-1)

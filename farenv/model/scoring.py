@@ -1,12 +1,15 @@
 """The one function behind every reported number."""
 
+import functools
+import logging
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from farenv.model.arrays import ABSENT, Array, Batch
-from farenv.model.channel import Channel, build_channel, combined_gains, portions, sinrs
+from farenv.model.arrays import ABSENT, Array, Batch, of_one_kind
+from farenv.model.channel import Channel, build_channel, in_portions
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.grids import TOLERANCE_M, smallest_gap
@@ -15,7 +18,9 @@ from farenv.model.objectives import EE, Objective, Performance
 from farenv.model.parts import design_parts
 from farenv.model.relays import describe_relay
 from farenv.model.scenario import Scenario
+from farenv.model.tensors import as_numpy, like, namespace, squared_magnitude
 
+_log = logging.getLogger(__name__)
 RATE_TOLERANCE = 1e-6
 TOLERANCE_W = 1e-9
 
@@ -52,19 +57,21 @@ class Scores(Batch):
         vars(self).update({"value": state["ee_mbit_per_j"]} | state)  # older pickles have only the EE
 
     def __repr__(self) -> str:
-        counted = self.counted_value[~np.isnan(self.counted_value)]
+        counted = as_numpy(self.counted_value)
+        counted = counted[~np.isnan(counted)]
         mean = f"{self.objective.label} {f'{counted.mean():.4g}' if len(counted) else '-'}"
-        return f"<Scores D={len(self)}: mean {mean} {self.objective.unit}, {self.feasible.sum()} feasible>"
+        mean = f"{mean} {self.objective.unit}".strip()
+        return f"<Scores D={len(self)}: mean {mean}, {int(self.feasible.sum())} feasible>"
 
     @property
     def counted_value(self) -> Array:
         """The value that enters a mean, [D]. An infeasible design has 0, or NaN where it is left out."""
-        return np.where(self.feasible, self.value, self.objective.infeasible_value)
+        return namespace(self.value).where(self.feasible, self.value, self.objective.infeasible_value)
 
     @property
     def counted_ee_mbit_per_j(self) -> Array:
         """The EE that enters a mean: 0 for an infeasible design, [D]."""
-        return np.where(self.feasible, self.ee_mbit_per_j, 0.0)
+        return namespace(self.value).where(self.feasible, self.ee_mbit_per_j, 0.0)
 
 
 @accepts_scenario_names
@@ -85,51 +92,77 @@ def score(scenario: Scenario, draws: Draws, designs: Designs) -> Scores:
         designs: D designs.
 
     Returns:
-        The objective's value, the EE, the rates and the feasibility of each design.
+        The objective's value, the EE, the rates and the feasibility of each design. If `designs` holds
+            any torch tensors, these are tensors on the same device, with gradients.
     """
     draws.check(scenario)
-    designs.check(scenario, len(draws))
-    return Scores.join(
-        [_score(scenario, draws[rows], designs[rows]) for rows in portions(scenario, len(draws))]
+    designs, objective = of_one_kind(designs), scenario.goal
+    designs.to_numpy().check(scenario, len(draws))
+    scores = Scores.join(
+        [_score(scenario, objective, *some) for some in in_portions(scenario, draws, designs)]
+    )
+    if objective.function and not scores.feasible.all() and (scores.value < objective.infeasible_value).any():
+        _warn_of_flattered_mean(objective.label, objective.infeasible_value)
+    return scores
+
+
+@functools.cache  # so that it is said once
+def _warn_of_flattered_mean(label: str, infeasible_value: float) -> None:
+    _log.warning(
+        "an infeasible design counts as %g in a mean, but %s has lower values; give the function an "
+        "attribute infeasible_value that is lower still, or math.nan to leave such designs out",
+        infeasible_value,
+        label,
     )
 
 
 def relay_transmit_power_w(channel: Channel, power_w: Array) -> Array:
     """Σ_k p_k β_k ‖Θ h_k‖² + σu² ‖Θ‖_F², [D]."""
-    forwarded = np.sum(np.abs(channel.wall @ channel.user) ** 2, axis=1)
-    noise_w = channel.relay_noise_w * np.sum(np.abs(channel.wall) ** 2, axis=(1, 2))
-    return np.asarray(np.sum(power_w * channel.user_gain * forwarded, axis=-1) + noise_w)
+    forwarded = squared_magnitude(channel.wall @ channel.user).sum(axis=1)
+    noise_w = channel.relay_noise_w * squared_magnitude(channel.wall).sum(axis=(1, 2))
+    return (power_w * channel.user_gain * forwarded).sum(axis=-1) + noise_w
 
 
-def _score(scenario: Scenario, draws: Draws, designs: Designs) -> Scores:
-    channel = build_channel(scenario, draws, designs)
-    power_w = np.maximum(designs.power_w, 0)  # a negative power is reported as broken below
-    link = scenario.link_kind
-    gains, noise = combined_gains(channel, getattr(designs, link.beamformer_field))
-    sinr = sinrs(gains.swapaxes(1, 2) if link.is_downlink else gains, noise, power_w)
-    rates_bps = scenario.bandwidth_hz * np.log1p(sinr) / np.log(2)
-
-    relay = describe_relay(scenario, designs.relay)
-    total_power_w = power_w.sum(axis=-1) + relay.circuit_power_w
-    broken = {"rate": np.any(rates_bps < scenario.min_rates_bps * (1 - RATE_TOLERANCE), axis=-1)}
-    broken |= broken_limits(scenario, designs)
+def measure(scenario: Scenario, channel: Channel, designs: Designs) -> tuple[Array, Performance]:
+    """The SINRs [D, K] of designs on their channel, and what the designs deliver and spend."""
+    xp, sinr, relay = namespace(channel.user), channel.sinrs(designs), describe_relay(scenario, designs.relay)
+    power_w = xp.where(designs.power_w < 0, 0.0, designs.power_w)  # `score` reports a negative one as broken
+    transmit_power_w = power_w.sum(axis=-1)
+    total_power_w = transmit_power_w + relay.circuit_power_w
     if relay.max_transmit_power_w > 0:
-        transmit_w = relay_transmit_power_w(channel, power_w)
-        total_power_w = total_power_w + transmit_w
+        total_power_w = total_power_w + relay_transmit_power_w(channel, power_w)
+    return sinr, Performance(
+        rates_bps=scenario.bandwidth_hz * xp.log1p(sinr) / math.log(2),
+        rate_weights=like(sinr, scenario.weights),
+        transmit_power_w=transmit_power_w,
+        total_power_w=total_power_w,
+        causes=(scenario, channel, designs),
+    )
+
+
+def _score(scenario: Scenario, objective: Objective, draws: Draws, designs: Designs) -> Scores:
+    channel = build_channel(scenario, draws, designs)
+    sinr, performance = measure(scenario, channel, designs)
+    rates_bps, total_power_w = performance.rates_bps, performance.total_power_w
+
+    broken = {"rate": (as_numpy(rates_bps) < scenario.min_rates_bps * (1 - RATE_TOLERANCE)).any(axis=-1)}
+    plain, relay = designs.to_numpy(), describe_relay(scenario, designs.relay)
+    broken |= broken_limits(scenario, plain)
+    if relay.max_transmit_power_w > 0:
+        transmit_w = relay_transmit_power_w(channel.to_numpy(), np.maximum(plain.power_w, 0))
         broken["relay_gains"] = transmit_w > relay.max_transmit_power_w + TOLERANCE_W
-    elif designs.relay_gains is not None:
-        broken["relay_gains"] = _outside(np.abs(designs.relay_gains), relay.amplitude, 1e-9)
+    elif plain.relay_gains is not None:
+        broken["relay_gains"] = _outside(np.abs(plain.relay_gains), relay.amplitude, 1e-9)
 
     flags = np.stack(list(broken.values()), axis=-1)
-    objective = scenario.goal
     return Scores(
-        value=objective.value(Performance(rates_bps, scenario.weights, power_w.sum(axis=-1), total_power_w)),
+        value=objective.value(performance),
         objective=objective,
         ee_mbit_per_j=rates_bps.sum(axis=-1) / total_power_w / 1e6,
         rates_bps=rates_bps,
         sinr=sinr,
         total_power_w=total_power_w,
-        feasible=np.asarray(~flags.any(axis=-1)),
+        feasible=like(sinr, ~flags.any(axis=-1)),
         broken=tuple(tuple(n for n, bad in zip(broken, row, strict=True) if bad) for row in flags),
     )
 

@@ -1,3 +1,4 @@
+from .adam.search import solve_adam as solve_adam
 from .alternating.algorithm1 import run_algorithm1 as run_algorithm1
 from .alternating.algorithm2 import run_algorithm2 as run_algorithm2
 from .alternating.algorithm3 import run_algorithm3 as run_algorithm3

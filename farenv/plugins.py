@@ -23,6 +23,8 @@ from farenv.errors import InputError
 
 PACKAGES = ("classical", "agents", "train")
 _log = logging.getLogger(__name__)
+# Functions that this process was given, so that a scenario made again from `to_dict` finds them.
+GIVEN: dict[str, Callable[..., Any]] = {}
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,35 @@ def import_function(name: str) -> Callable[..., Any]:
     if not callable(function):
         raise InputError(f"{name} is not a function")
     return function
+
+
+class GivenName(str):
+    """The name of a function in `GIVEN`, `module:function#digest`. A pickle carries the function along."""
+
+    __slots__ = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return remember, (str(self), GIVEN[self])
+
+
+def remember(name: str, function: Callable[..., Any]) -> GivenName:
+    """Enter a function in `GIVEN`."""
+    GIVEN[name] = function
+    return GivenName(name)
+
+
+def name_function(function: Callable[..., Any], digest: str) -> GivenName:
+    """The text that stands for a function in a scenario. `digest` tells apart functions of one name."""
+    named = getattr(function, "func", function)  # what functools.partial wraps
+    return remember(f"{named.__module__}:{getattr(named, '__name__', 'function')}#{digest}", function)
+
+
+def read_function_name(value: object) -> str | None:
+    """`value` if it is a text that names a function, and else None. Nothing is imported."""
+    if not (isinstance(value, str) and ":" in value):
+        return None
+    name = value.strip()
+    return GivenName(name) if name in GIVEN else name
 
 
 def call_beside(_: Neighbours, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import time
 
-from classical.baselines.layouts import Layouts
+from classical.baselines.own_layouts import layouts_for
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -42,4 +42,4 @@ def solve_fpa(scenario: Scenario, draws: Draws) -> Designs:
     Returns:
         D designs, none worse than a feasible one of `solve_fixed`.
     """
-    return Layouts(scenario, held=()).solve(draws, solve_fixed(scenario, draws), lambda _, x: x)
+    return layouts_for(scenario, held=()).solve(draws, solve_fixed(scenario, draws), lambda _, x: x)

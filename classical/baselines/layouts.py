@@ -9,7 +9,7 @@ import numpy as np
 from classical.starts import no_worse_than
 from farenv.kernel.physics.evaluator import Evaluator
 from farenv.kernel.physics.spacing import Spacer
-from farenv.kernel.search.local import climb
+from farenv.kernel.search.local import LOWEST_POWER, climb
 from farenv.model.arrays import Array
 from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
@@ -77,15 +77,29 @@ class Layouts:
         by_log_sinr = common_sinr / (1 + common_sinr)
         return np.log1p(common_sinr) - price, by_saving * by_log_sinr[:, None] + by_price
 
-    def fitness(self, evaluator: Evaluator, x: Array) -> Array:
-        """The `promise` [B] of the layouts x."""
-        return self.promise(evaluator.rates(x), x)[0]
+    def fitness_on(self, draw: Draws) -> Callable[[Array], Array]:
+        """A function that gives the `promise` [B] of layouts x on one draw."""
+        evaluator = Evaluator(self.scenario, draw)
+        return lambda x: self.promise(evaluator.rates(x), x)[0]
+
+    def missed(self, rates: Array) -> Array:
+        """By how much the rates [B, K] miss the minimum rates in all, [B], in nat/s/Hz."""
+        return np.asarray(np.maximum(self.min_rates * (1 - RATE_TOLERANCE / 2) - rates, 0).sum(axis=1))
+
+    def within_power_limits(self, log_powers: Array) -> Array:
+        """The log powers [B, K] within their box. A downlink's are lowered together to their shared limit."""
+        if self.held[self.powers].any():
+            return log_powers
+        log_powers = np.clip(log_powers, LOWEST_POWER, 0)
+        if not self.scenario.link_kind.is_downlink:
+            return log_powers
+        return np.asarray(log_powers - np.log(np.maximum(np.exp(log_powers).sum(axis=1, keepdims=True), 1)))
 
     def merit(self, draws: Draws, x: Array) -> Array:
         """The objective [B], from 0 for the worst, where the minimum rates hold; elsewhere minus the miss."""
         scenario, objective = self.scenario, self.scenario.goal
         rates, transmit_w = Evaluator(scenario, draws).rates(x), powers_w(scenario, x).sum(axis=1)
-        missed = np.maximum(self.min_rates * (1 - RATE_TOLERANCE / 2) - rates, 0).sum(axis=1)
+        missed = self.missed(rates)
 
         def value(rates: Array, transmit_w: Array) -> Array:
             rates_bps, total_w = (
@@ -134,15 +148,16 @@ class Layouts:
         return np.asarray(found.reshape(starts.shape)[np.arange(len(x)), best])
 
     def solve(self, draws: Draws, start: Designs | None, place: Callable[[Draws, Array], Array]) -> Designs:
-        """For each draw, `place(draw, starting x)` with power control and MMSE beamformers.
-
-        The result is no worse than a feasible `start`, if one is given.
-        """
-        began, scenario = time.perf_counter(), self.scenario
-        starts = pack_designs(scenario, starting_designs(scenario, draws, start))
+        """For each draw, `place(draw, starting x)`, and then `finish`."""
+        began = time.perf_counter()
+        starts = pack_designs(self.scenario, starting_designs(self.scenario, draws, start))
         x = np.array([place(draw, row) for draw, row in zip(draws, starts, strict=True)])
+        return self.finish(draws, start, x).timed(began)
+
+    def finish(self, draws: Draws, start: Designs | None, x: Array) -> Designs:
+        """The designs of x [D, n] with power control and MMSE beamformers; no worse than a given `start`."""
         for first in range(0, len(x), _DRAWS_AT_ONCE):
             rows = slice(first, first + _DRAWS_AT_ONCE)
             x[rows] = self.control_powers(draws[rows], x[rows], thorough=True)
-        designs = with_mmse(scenario, draws, unpack_designs(scenario, draws, x)).timed(began)
-        return designs if start is None else no_worse_than(scenario, draws, start, designs)
+        designs = with_mmse(self.scenario, draws, unpack_designs(self.scenario, draws, x))
+        return designs if start is None else no_worse_than(self.scenario, draws, start, designs)

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from classical.baselines.layouts import Layouts
+from classical.baselines.own_layouts import layouts_for
 from farenv.errors import unknown, whole_number
-from farenv.kernel.physics.evaluator import Evaluator
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -25,18 +25,18 @@ def _swarm(
     layouts: Layouts, draw: Draws, start: Array, particles: int, iterations: int, rng: np.random.Generator
 ) -> list[Array]:
     """The design vectors [n] that lead one swarm in turn. All particles share the leader's powers."""
-    evaluator, powers = Evaluator(layouts.scenario, draw), layouts.powers
+    fitness_of, powers = layouts.fitness_on(draw), layouts.powers
     x, (low, high) = layouts.scatter(start, particles, rng), layouts.box(start)
     limit, velocity, own_best = TOP_SPEED * (high - low), np.zeros(x.shape), x.copy()
     leaders = [layouts.control_powers(draw, start[None])[0]]
     for phase in filter(len, np.array_split(np.linspace(*INERTIA, iterations), POWER_UPDATES)):
         x[:, powers] = own_best[:, powers] = low[powers] = high[powers] = leaders[-1][powers]
-        own_fitness = layouts.fitness(evaluator, own_best)
+        own_fitness = fitness_of(own_best)
         for inertia in phase:
             own, social = PULL * rng.random((2, *x.shape))
             pulls = own * (own_best - x) + social * (own_best[own_fitness.argmax()] - x)
             moved = layouts.spacer.move(x, x + np.clip(inertia * velocity + pulls, -limit, limit), low, high)
-            velocity, x, fitness = moved - x, moved, layouts.fitness(evaluator, moved)
+            velocity, x, fitness = moved - x, moved, fitness_of(moved)
             better = fitness > own_fitness
             own_best[better], own_fitness[better] = x[better], fitness[better]
         leaders.append(layouts.control_powers(draw, own_best[[own_fitness.argmax()]])[0])
@@ -82,7 +82,7 @@ def solve_pso(
     swarms, size, moves = EFFORTS[effort]
     size = whole_number("particles", size if particles is None else particles, 2, 100_000)
     moves = whole_number("iterations", moves if iterations is None else iterations, 0, 10**7)
-    layouts = Layouts(scenario, held)
+    layouts = layouts_for(scenario, held)
 
     def place(draw: Draws, x: Array) -> Array:
         rng = draw.generator(seed)

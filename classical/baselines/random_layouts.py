@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from classical.baselines.layouts import Layouts
+from classical.baselines.own_layouts import layouts_for
 from classical.starts import no_worse_than
 from farenv.errors import whole_number
 from farenv.model.channel import with_mmse
@@ -46,7 +46,7 @@ def solve_random(
     Returns:
         D designs. A `start` that was given stands wherever it is feasible and better.
     """
-    steps, layouts = whole_number("steps", steps, 1, 100_000), Layouts(scenario, held)
+    steps, layouts = whole_number("steps", steps, 1, 100_000), layouts_for(scenario, held)
     starts = pack_designs(scenario, starting_designs(scenario, draws, start))
     grid, limits = pack_designs(scenario, grid_layout(scenario, 1, 1.0)), layouts.parts.box(0.0)
     best, began = [], time.perf_counter()
@@ -59,7 +59,7 @@ def solve_random(
             targets[:, beside] = targets[:, leading] + scenario.region_size_m * rng.uniform(-1, 1, (steps, 2))
         spaced = np.where(layouts.held, x, grid).repeat(steps, axis=0)
         xs, copies = layouts.spacer.move(spaced, targets, low, high), draw[[0] * steps]
-        if scenario.goal.utility == Utility.NOTHING:
+        if scenario.goal.kernel_utility == Utility.NOTHING:
             xs = layouts.adjust_powers(draw, xs)
         designs = with_mmse(scenario, copies, unpack_designs(scenario, copies, xs))
         scores = score(scenario, copies, designs)

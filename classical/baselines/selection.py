@@ -1,12 +1,12 @@
 """`selection`: each antenna is one port of a fixed grid, as in the original fluid antenna."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from classical.baselines.layouts import Layouts
+from classical.baselines.own_layouts import layouts_for
 from farenv.errors import InputError, real_number
-from farenv.kernel.physics.evaluator import Evaluator
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
@@ -76,7 +76,7 @@ class _Selector:
                 )
             points_m[:] = seats_m
 
-    def _sweep(self, evaluator: Evaluator, x: Array) -> None:
+    def _sweep(self, fitness_of: Callable[[Array], Array], x: Array) -> None:
         """Move each antenna of each row of x [B, n] in turn to its best free port."""
         for part in self.parts:
             where = part.at
@@ -87,12 +87,12 @@ class _Selector:
                 rows, ports = np.nonzero(free)
                 trials, fitness = x[rows], np.full(free.shape, -np.inf)
                 trials[:, at : at + 2].view(complex)[:, 0] = self.ports_m[part.name][ports]
-                fitness[free] = self.layouts.fitness(evaluator, trials)
+                fitness[free] = fitness_of(trials)
                 x[:, at : at + 2].view(complex)[:, 0] = self.ports_m[part.name][fitness.argmax(axis=1)]
 
     def select(self, draw: Draws, start: Array, rng: np.random.Generator) -> Array:
         """The best design vector [n] that the chains find on one draw."""
-        layouts, evaluator = self.layouts, Evaluator(self.layouts.scenario, draw)
+        layouts, fitness_of = self.layouts, self.layouts.fitness_on(draw)
         x, powers = layouts.scatter(start, CHAINS, rng), layouts.power_starts(start)[:, layouts.powers]
         x[:, layouts.parts.origins] = start[layouts.parts.origins]
         x[:, layouts.powers] = powers[np.arange(CHAINS) % len(powers)]
@@ -101,7 +101,7 @@ class _Selector:
         visited = [layouts.adjust_powers(draw, x)]
         for _ in range(MAX_SWEEPS):
             x = visited[-1].copy()
-            self._sweep(evaluator, x)
+            self._sweep(fitness_of, x)
             changed = (x != visited[-1]).any(axis=1)
             if not changed.any():
                 break
@@ -135,6 +135,6 @@ def solve_selection(
     Returns:
         D designs. A `start` that was given stands wherever it is feasible and better.
     """
-    layouts = Layouts(scenario, held)
+    layouts = layouts_for(scenario, held)
     selector = _Selector(layouts, port_spacing_m)
     return layouts.solve(draws, start, lambda draw, x: selector.select(draw, x, draw.generator(seed)))

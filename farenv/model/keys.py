@@ -9,13 +9,15 @@ import numpy as np
 from farenv.documents import canonical_key
 from farenv.errors import InputError, unknown
 from farenv.model.links import LINKS
-from farenv.model.objectives import OBJECTIVES
+from farenv.model.own_objectives import read_objective
 from farenv.model.scattering import read_law
 from farenv.units import SPEED_OF_LIGHT_M_PER_S, parse_quantity
 
 MAX_SIZE = 256
 MAX_PATHS = 512
-CHOICES = {"channel": ("paper", "multipath"), "link": tuple(LINKS), "objective": tuple(OBJECTIVES)}
+CHOICES = {"channel": ("paper", "multipath"), "link": tuple(LINKS)}
+# These keys may name a function of the user's.
+_FUNCTION_READERS = {"law": read_law, "objective": read_objective}
 
 
 class Key(NamedTuple):
@@ -166,7 +168,7 @@ def _read(key: Key, value: Any, resolved: Mapping[str, Any]) -> Any:
         return result
 
     if key.form == "name":
-        return read_law(value) if key.kind == "law" else _read_choice(key.kind, value)
+        return _read_choice(key.kind, value) if key.kind in CHOICES else _FUNCTION_READERS[key.kind](value)
     if isinstance(value, np.ndarray):
         value = value.tolist()
     is_list = isinstance(value, list | tuple)

@@ -7,13 +7,12 @@ A law is a function `law(uniform, los_rad)`. It turns independent numbers unifor
 
 import hashlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from farenv.errors import InputError, unknown
 from farenv.model.arrays import Array
-from farenv.plugins import import_function
+from farenv.plugins import GIVEN, import_function, name_function, read_function_name, remember
 
 Law = Callable[[Array, Array], Array]
 TRACED = "traced"
@@ -35,22 +34,7 @@ def paper(uniform: Array, los_rad: Array) -> Array:
 
 
 LAWS: dict[str, Law] = {"isotropic": isotropic, "ring": ring, "paper": paper}
-# Functions that this process was given, so that a scenario made again from `to_dict` finds them.
-_GIVEN: dict[str, Law] = {}
-
-
-class OwnLaw(str):
-    """The name of a user's function, `module:function#digest`. A pickle carries the function along."""
-
-    __slots__ = ()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _remember, (str(self), _GIVEN[self])
-
-
-def _remember(name: str, law: Law) -> OwnLaw:
-    _GIVEN[name] = law
-    return OwnLaw(name)
+_remember = remember  # pickled scenarios of earlier releases name it here
 
 
 def _digest(law: Law) -> str:
@@ -67,11 +51,10 @@ def _digest(law: Law) -> str:
 def read_law(value: object) -> str:
     """The value of the key `scattering`, from a law's name or a function. Nothing is imported."""
     if callable(value):
-        named = getattr(value, "func", value)  # what functools.partial wraps
-        return _remember(f"{named.__module__}:{getattr(named, '__name__', 'law')}#{_digest(value)}", value)
+        return name_function(value, _digest(value))
+    if own := read_function_name(value):
+        return own
     name = str(value).strip()
-    if ":" in name and isinstance(value, str):
-        return OwnLaw(name) if name in _GIVEN else name
     if name.lower() not in (*LAWS, TRACED):
         raise InputError(f"{unknown('law', value, LAWS)}; name a function of your own as FILE.py:FUNCTION")
     return name.lower()
@@ -81,7 +64,7 @@ def find_law(name: str) -> Law:
     """The function that `read_law` named. A user's own is imported, and so run, if it is not known."""
     if name == TRACED:
         raise InputError("this scenario's paths were traced, so it cannot be sampled; pass its draws")
-    if law := LAWS.get(name) or _GIVEN.get(name):
+    if law := LAWS.get(name) or GIVEN.get(name):
         return law
     place, _, digest = name.partition("#")
     try:

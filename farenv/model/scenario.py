@@ -16,6 +16,7 @@ from farenv.model.grids import TOLERANCE_M, densest_layout
 from farenv.model.keys import KEYS, OPTIONAL_KEYS, PATH_KEYS, is_default, resolve
 from farenv.model.links import LINKS, LinkKind
 from farenv.model.objectives import EE, OBJECTIVES, Objective, Utility
+from farenv.model.own_objectives import find_objective
 from farenv.model.scattering import TRACED
 from farenv.model.traced_keys import apply_changes
 from farenv.units import SPEED_OF_LIGHT_M_PER_S, dbm_to_w
@@ -178,12 +179,14 @@ class Scenario:
         """
         if not self.has_relay:
             asked = f'link = "{self.link}"'
-        elif self.goal is not EE:
-            asked = f'objective = "{self.goal.name}"'
+        elif self.objective != EE.name:
+            asked = f'objective = "{self.objective}"'
         elif np.any(self.weights != 1):
             asked = "rate_weights"
         else:
             return
+        if self.objective not in OBJECTIVES:
+            alternative = "adam, with standing users"
         raise InputError(f"{what} covers only the EE through the relay; for {asked}, use {alternative}")
 
     def _check_combination(self) -> None:
@@ -193,7 +196,7 @@ class Scenario:
             self.require_papers_case("user_speed_m_per_s: tracking", "standing users")
         if self.link_kind.is_downlink and isinstance(self.max_power_dbm, tuple):
             raise InputError("max_power_dbm: on the downlink this is one value, the BS's total power")
-        if self.goal.utility == Utility.NOTHING and not self.min_rates_bps.any():
+        if self.objective == "power" and not self.min_rates_bps.any():
             raise InputError('objective = "power" needs minimum rates to meet; set min_rate_bps above 0')
         if not self.weights.any():
             raise InputError("rate_weights: at least one must be above 0")
@@ -242,15 +245,16 @@ class Scenario:
 
     @property
     def goal(self) -> Objective:
-        """What the key `objective` stands for, with its label, unit and direction."""
-        return OBJECTIVES[self.objective]
+        """What the key `objective` stands for, with its label, unit and direction. This runs a named file."""
+        return find_objective(self.objective)
 
     @cached_property
     def idle_keys(self) -> dict[str, str]:
         """The keys that have no effect on this link or under this objective, each with the reason."""
         idle = dict.fromkeys(self.link_kind.idle_keys, f'with link = "{self.link}"')
-        if self.goal.utility != Utility.WEIGHTED_SUM:
-            idle["rate_weights"] = f'with objective = "{self.goal.name}"'
+        # A user's function may read any key.
+        if self.objective in OBJECTIVES and self.goal.utility != Utility.WEIGHTED_SUM:
+            idle["rate_weights"] = f'with objective = "{self.objective}"'
         if not self.has_relay and self.user_region_m and self.bs_region_m:
             idle["region_size_m"] = "when user_region_m and bs_region_m are both set"
         return idle

@@ -58,6 +58,7 @@ STANDING = {
     "fpa": Declaration(
         "classical.solve_fpa",
         "fixed-position antennas: the arrays of fixed, with optimised powers",
+        needs_kernel=False,
         takes_start=False,
         batch_size=QUICK,
         is_default=True,
@@ -67,6 +68,7 @@ STANDING = {
         "classical.solve_random",
         "the best of some random layouts, at full power",
         settings=("seed", "steps", "held"),
+        needs_kernel=False,
         takes_start=False,
         batch_size=QUICK,
         is_default=True,
@@ -84,10 +86,23 @@ STANDING = {
         "classical.solve_selection",
         "port selection: each antenna takes the best port of a fixed grid",
         settings=("seed", "port_spacing", "held"),
+        needs_kernel=False,
         look=("brown", "p", "--"),
     ),
     "pso": Declaration(
-        "classical.solve_pso", "particle swarm optimisation", settings=_SEARCH, look=("sky", "X", "-")
+        "classical.solve_pso",
+        "particle swarm optimisation",
+        settings=_SEARCH,
+        needs_kernel=False,
+        look=("sky", "X", "-"),
+    ),
+    "adam": Declaration(
+        "classical.solve_adam",
+        "Adam from many starts, with gradients by automatic differentiation",
+        settings=_SEARCH,
+        needs_kernel=False,
+        batch_size=32,
+        look=("purple", "*", "-"),
     ),
     "paper": _algorithm4(
         "the paper's Algorithm 4, which moves antennas while the beamformers are fixed",

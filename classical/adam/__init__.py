@@ -1,0 +1,1 @@
+"""`adam`: the optimiser for any objective that torch can differentiate."""

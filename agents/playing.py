@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from classical.starts import no_worse_than
-from farenv.env.episodes import Episodes
+from farenv.env.episodes import Episodes, check_combiner
 from farenv.env.options import EnvOptions
 from farenv.errors import whole_number
 from farenv.kernel.physics.spacing import Spacer
@@ -27,8 +27,16 @@ MAX_ROLLOUTS = 4096
 _EPISODES_AT_ONCE = 256
 
 
-@on_estimates
 def play(
+    scenario: Scenario, draws: Draws, options: EnvOptions, act: Act, start: Designs | None = None, **how: Any
+) -> Designs:
+    """The best design that episodes on each draw visit; `solve_with_agent` has the other arguments."""
+    check_combiner(scenario, options)  # below, the estimate has taken the place of the scenario's errors
+    return _play(scenario, draws, options, act, start, **how)
+
+
+@on_estimates
+def _play(
     scenario: Scenario,
     draws: Draws,
     options: EnvOptions,
@@ -39,17 +47,16 @@ def play(
     seed: int = 0,
     held: Collection[str] = (),
 ) -> Designs:
-    """The best design that `rollouts` episodes on each draw visit; see `solve_with_agent`."""
     draws.check(scenario)
     rollouts, seed = whole_number("rollouts", rollouts, 1, MAX_ROLLOUTS), check_seed(seed)
-    fixed = design_parts(scenario).mask(held)
+    fixed = design_parts(scenario).mask(held) | design_parts(scenario).mask(options.held)
     if start is not None:
         start.check(scenario, len(draws))
 
     def best_of_rollouts(own: Draws, begun: Designs | None) -> Designs:
         copies = own[np.repeat(np.arange(len(own)), rollouts)]
         if rollouts > 1:
-            begun = _scattered_starts(scenario, own, begun, rollouts, seed, fixed)
+            begun = _scattered_starts(scenario, own, options, begun, rollouts, seed, fixed)
         episodes = Episodes(scenario, options, len(copies), fixed)
         observations = episodes.begin(copies, begun, choose_powers=True)
         history = [_counted_ee(episodes)]
@@ -72,13 +79,19 @@ def play(
 
 
 def _scattered_starts(
-    scenario: Scenario, draws: Draws, start: Designs | None, rollouts: int, seed: int, fixed: Array
+    scenario: Scenario,
+    draws: Draws,
+    options: EnvOptions,
+    given: Designs | None,
+    rollouts: int,
+    seed: int,
+    fixed: Array,
 ) -> Designs:
     """For each draw its own start, and then `rollouts - 1` copies with the antennas at random places.
 
     The reference points stay: far from each other, the regions would see a wall of low rank.
     """
-    start = starting_designs(scenario, draws, start)
+    start = starting_designs(scenario, draws, given)
     parts = design_parts(scenario)
     low, high = parts.box(lowest_log_power=0.0)
     again = np.repeat(np.arange(len(draws)), rollouts)
@@ -88,7 +101,13 @@ def _scattered_starts(
     scattered[::rollouts] = False
     targets = np.vstack([draw.generator(seed).uniform(low, high, (rollouts, len(low))) for draw in draws])
     x = Spacer(scenario).move(x, targets, np.where(scattered, low, x), np.where(scattered, high, x))
-    return with_mmse(scenario, draws[again], unpack_designs(scenario, draws[again], x))
+    designs = unpack_designs(scenario, draws[again], x)
+    if options.combiner != "learned":
+        return with_mmse(scenario, draws[again], designs)
+    if given is not None:  # the other episodes are handed no beamformers
+        field = scenario.link_kind.beamformer_field
+        getattr(designs, field)[::rollouts] = getattr(given, field)
+    return designs
 
 
 def _counted_ee(episodes: Episodes) -> Array:

@@ -17,7 +17,7 @@ from agents.networks.structured import StructuredPPOPolicy, StructuredSACPolicy
 from agents.playing import Act
 from agents.tensor_files import read_tensors
 from farenv.env.layout import POWER_RANGE_DB, Layout
-from farenv.env.options import CHOICES, EnvOptions
+from farenv.env.options import COMBINERS, EnvOptions
 from farenv.errors import InputError
 from farenv.kernel.stepping.observing import LIMIT
 from farenv.model.arrays import Array
@@ -36,7 +36,7 @@ class Translator:
 
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
         self.layout, self.max_powers_w = layout, np.array(scenario.max_powers_w)
-        old = [Layout(scenario, EnvOptions(combiner=name)) for name in CHOICES["combiner"]]
+        old = [Layout(scenario, EnvOptions(combiner=name)) for name in COMBINERS[0]]
         self.old_layouts = {(each.observation_size,): each for each in old}
 
     def old_layout(self, observations: Any) -> Layout | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from agents.networks import guided, guided_v0, paths, tracking
+from agents.networks import full, guided, guided_v0, paths, tracking
 from agents.networks.branches import QualityNetwork
 from agents.networks.momentum import MomentumActor
 from agents.networks.tokens import Tokeniser, TokenSizes
@@ -28,12 +28,14 @@ class Architecture(NamedTuple):
     sac_actor: Callable[[], Any] | None = None
 
 
-def _with_momentum(tokeniser: type[Tokeniser], sizes: TokenSizes) -> Architecture:
+def _with_momentum(
+    tokeniser: type[Tokeniser], sizes: TokenSizes, actor: type[MomentumActor] = MomentumActor
+) -> Architecture:
     return Architecture(
         tokeniser=tokeniser,
-        actor=partial(MomentumActor, sizes),
+        actor=partial(actor, sizes),
         critic=partial(QualityNetwork, sizes),
-        sac_actor=partial(MomentumActor, sizes, own_noise=True),
+        sac_actor=partial(actor, sizes, own_noise=True),
     )
 
 
@@ -42,6 +44,7 @@ ARCHITECTURES = {
         guided_v0.GuidedV0Tokeniser, guided_v0.GuidedV0Actor, partial(QualityNetwork, guided_v0.SIZES)
     ),
     "guided": _with_momentum(guided.GuidedTokeniser, guided.SIZES),
+    "full": _with_momentum(full.FullTokeniser, full.SIZES, full.FullActor),
     "paths": _with_momentum(paths.PathsTokeniser, paths.SIZES),
     "tracking": Architecture(tracking.TrackingTokeniser, tracking.TrackingActor, tracking.TrackingCritic),
 }

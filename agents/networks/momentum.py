@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from agents.networks.branches import Head, TokenNetwork
-from agents.networks.tokens import Columns, Group, Tokens, TokenSizes
+from agents.networks.tokens import Columns, Group, Tokens, TokenSizes, as_actions
 from farenv.kernel.stepping.observing import POWER_FEATURES, USER_FEATURES
 
 # Every token's first vectors. They are already of the size that a step needs.
@@ -45,11 +45,12 @@ class MomentumActor(TokenNetwork):
 
     def __init__(self, sizes: TokenSizes, own_noise: bool = False) -> None:
         extra = 2 if own_noise else 1
-        super().__init__(sizes, sizes.point_vectors + extra, sizes.power_vectors + extra, values=1)
+        power_outputs = sizes.power_vectors + extra + sizes.combiner_vectors
+        super().__init__(sizes, sizes.point_vectors + extra, power_outputs, values=1)
         self._own_noise = own_noise
 
     def _scaled(
-        self, outputs: Tensor, group: Group, elapsed: Tensor, inertia: float
+        self, outputs: Tensor, group: Group, annealing: Tensor, inertia: float
     ) -> tuple[Tensor, Tensor]:
         """The weights of the vectors, and the log standard deviation.
 
@@ -58,19 +59,23 @@ class MomentumActor(TokenNetwork):
         """
         size_row = -2 if self._own_noise else -1
         last, mean, others = outputs[:1], outputs[1:2], outputs[2:size_row]
-        log_size = (outputs[size_row] * group.present - _ANNEALING * elapsed.square()).clamp(max=2.0)
+        log_size = (outputs[size_row] * group.present - annealing).clamp(max=2.0)
         weights = 0.5 * torch.cat([last + 2 * inertia, mean, others * log_size.exp()])
         noise = outputs[-1] * group.present + _OWN_LOG_STD if self._own_noise else _LOG_STD
         return weights, log_size + noise
 
+    def moves(self, tokens: Tokens, points: Tensor, powers: Tensor) -> tuple[Tensor, Tensor]:
+        """Mean and log standard deviation [B, n] for the points and powers, from the outputs of each."""
+        annealing = _ANNEALING * (1 - tokens.episode[0]).square()
+        point_weights, point_log_std = self._scaled(points, tokens.points, annealing, INERTIA)
+        power_weights, power_log_std = self._scaled(powers, tokens.powers, annealing, 0.0)
+        log_std = tokens.spread(point_log_std, power_log_std).clamp(-8.0, 0.0)
+        return as_actions(*tokens.directions(point_weights, power_weights)), log_std
+
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
         """Mean and log standard deviation [B, action length], and the summary."""
         points, powers, summary = self(tokens)
-        elapsed = 1 - tokens.episode[0]
-        point_weights, point_log_std = self._scaled(points, tokens.points, elapsed, INERTIA)
-        power_weights, power_log_std = self._scaled(powers, tokens.powers, elapsed, 0.0)
-        log_std = tokens.spread(point_log_std, power_log_std).clamp(-8.0, 0.0)
-        return tokens.combine(point_weights, power_weights), log_std, summary
+        return *self.moves(tokens, points, powers), summary
 
     def evolved(self, tokens: Tokens) -> list[tuple[Head, float]]:
         """The output layers, each with the spread of its perturbations."""

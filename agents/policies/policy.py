@@ -103,9 +103,10 @@ class Policy:
 
     def _options_with(self, changes: dict[str, Any]) -> Any:
         """The policy's options with these changes, refused if they would mean another game to it."""
-        own, free = asdict(self.options), ["horizon", "rate_penalty"]
+        own, free = asdict(self.options), ["horizon", "rate_penalty", "held"]
         chosen = self.task.options_class.named(own | changes)
-        if self.network == "structured" and "raw" not in (own.get("combiner"), changes.get("combiner")):
+        combiners = {own.get("combiner"), changes.get("combiner")}
+        if self.network == "structured" and not combiners & {"raw", "learned"}:
             free.append("combiner")  # it answers `whitened` with zeros, which is `mmse`
         for name, value in own.items():
             if getattr(chosen, name) != value and name not in free:

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from agents.playing import Act, play
+from agents.rules.combiners import with_combiner_steps
 from farenv.documents import read_document
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
@@ -23,7 +24,7 @@ from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.loading import accepts_scenario_names
-from farenv.model.parts import ORIGIN_FIELDS, design_parts
+from farenv.model.parts import ORIGIN_FIELDS
 from farenv.model.scenario import Scenario
 
 WEIGHTS_FILE = Path(__file__).parents[1] / "shipped" / "gradient.json"
@@ -62,13 +63,14 @@ def momentum_rule(layout: Layout, weights: Array) -> Act:
 
 def _path_snr(scenario: Scenario) -> float:
     """The SNR at full power of one path, from the users' centre to the BS."""
-    if design_parts(scenario).origins.stop:  # two hops, to the relay and on from it
-        lengths_m = [scenario.wall_distance_m, abs(scenario.user_center_m[1] - scenario.wall_far_side_m)]
+    if scenario.has_relay:  # two hops, to the relay and on from it
+        length_m = scenario.wall_distance_m * abs(scenario.user_center_m[1] - scenario.wall_far_side_m)
+        gain_at_one_metre = scenario.reference_gain**2
     else:
-        lengths_m = [math.hypot(*scenario.user_center_m)]
-    path_loss = max(math.prod(lengths_m), 1.0) ** -scenario.path_loss_exponent
-    gain = scenario.reference_gain ** len(lengths_m) * path_loss
-    return float(scenario.max_powers_w.max() * gain / scenario.bs_noise_w)
+        length_m = math.hypot(*scenario.user_center_m)
+        gain_at_one_metre = scenario.reference_gain * scenario.wall_gain
+    gain = gain_at_one_metre * max(length_m, 1.0) ** -scenario.path_loss_exponent
+    return float(scenario.max_powers_w.max() * gain / scenario.receiver_noise_w)
 
 
 def regime(scenario: Scenario) -> str:
@@ -96,8 +98,10 @@ def stored_weights() -> dict[str, Array]:
 
 
 def tuned_rule(scenario: Scenario, options: EnvOptions) -> Act:
-    """The rule with the shipped weights. Its actions have no part for the combiners."""
-    return momentum_rule(Layout(scenario, options), stored_weights()[regime(scenario)])
+    """The rule with the shipped weights. Unless the combiners are learned, its actions have no part for them."""
+    layout = Layout(scenario, options)
+    act = momentum_rule(layout, stored_weights()[regime(scenario)])
+    return with_combiner_steps(act, layout) if options.combiner == "learned" else act
 
 
 @accepts_scenario_names
@@ -126,5 +130,35 @@ def solve_gradient(
         D designs with MMSE combiners, and the EE after each step as their history.
     """
     options = EnvOptions.named({"version": 1, "horizon": steps})
+    rule = tuned_rule(scenario, options)
+    return play(scenario, draws, options, rule, start, rollouts=rollouts, seed=seed, held=held)
+
+
+@accepts_scenario_names
+def solve_gradient_full(
+    scenario: Scenario,
+    draws: Draws,
+    start: Designs | None = None,
+    *,
+    steps: int = 32,
+    rollouts: int = 1,
+    seed: int = 0,
+    held: Collection[str] = (),
+) -> Designs:
+    """As `solve_gradient`, but the rule's steps move the beamformers too, and no MMSE ones replace them.
+
+    Args:
+        scenario: The scenario, its name or its file, without estimation errors.
+        draws: D channels.
+        start: D designs to begin at, with their beamformers; the result is never worse than a feasible one.
+        steps: Of an episode.
+        rollouts: Episodes on each draw. All but the first begin with the antennas at random places.
+        seed: Of those places.
+        held: Design fields that keep their starting values, such as "bs_antennas_m".
+
+    Returns:
+        D designs with the beamformers that the rule reached, and the EE after each step as their history.
+    """
+    options = EnvOptions.named({"version": 1, "horizon": steps, "combiner": "learned"})
     rule = tuned_rule(scenario, options)
     return play(scenario, draws, options, rule, start, rollouts=rollouts, seed=seed, held=held)

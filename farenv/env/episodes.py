@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from farenv.env.actions import checked_actions
+from farenv.env.combiners import SINR_MARGIN, LearnedCombiners, with_beamformers
 from farenv.env.downlink import TrueDownlink, value_scale
-from farenv.env.layout import Layout, draw_features, move_limits
+from farenv.env.layout import Layout, combiners_from_numbers, draw_features, move_limits
 from farenv.env.measuring import Sounder
 from farenv.env.options import EnvOptions
 from farenv.env.simulation import Simulation
@@ -31,12 +32,22 @@ _EE, _SCORE, _REWARD, _FEASIBLE, _TOTAL_POWER, _SUM_RATE, _VALUE = range(len(REP
 _SCORE_UNITS = {"Mbit/J": "mbit_per_j", "Mbit/s": "mbit_per_s", "dBm": "db"}
 
 
+def check_combiner(scenario: Scenario, options: EnvOptions) -> None:
+    """Refuse learned combiners where the model would not use them."""
+    if options.combiner == "learned" and scenario.has_csi_errors:
+        raise InputError("learned beamformers need an exact channel; with estimation errors use MMSE ones")
+
+
 class Episodes:
     """`count` episodes, each with a draw of its own.
 
-    With estimation errors there are two simulations. The one on the estimate takes the actions, gives
-    the observations and chooses the best design; the one on the true channel follows its designs, and
-    gives rewards and infos. Combiners are then MMSE, and their part of the action is ignored.
+    One simulation takes the actions and gives the observations. In two cases a second one follows its
+    designs, and gives the rewards and infos:
+
+    - With estimation errors the first is on the estimate, and chooses the best design; the second is on
+      the true channel. Combiners are then MMSE, and their part of the action is ignored.
+    - With learned combiners the first moves the antennas and powers as under MMSE. The second holds the
+      agent's combiners, and chooses the best design.
 
     Args:
         scenario: The scenario.
@@ -50,6 +61,7 @@ class Episodes:
     ) -> None:
         if options.version == 0:
             scenario.require_papers_case("FluidRelay-v0", "FluidRelay-v1")
+        check_combiner(scenario, options)
         self.scenario, self.options = scenario, options
         self.count = check_count(scenario, count, "the number of environments")
         self.layout = Layout(scenario, options)
@@ -61,22 +73,22 @@ class Episodes:
         self._combiner = "mmse" if scenario.has_csi_errors else options.combiner
         held = design_parts(scenario).mask(options.held)
         fixed = held if fixed is None else held | fixed
-        # `paths` takes the memory of past moves from `guided`, and leaves the gradients behind.
-        simulated = (
-            Layout(scenario, replace(options, observation="guided"))
-            if options.observation == "paths"
-            else self.layout
-        )
-        self._shown = np.r_[
-            *(span for name, span in simulated.observation.items() if name in self.layout.observation)
-        ]
-        played = replace(options, combiner=self._combiner)
-        self._seen = Simulation(scenario, played, simulated, count, fixed)
+        simulated = options
+        if options.observation == "paths":  # it takes the memory of past moves from `guided`
+            simulated = replace(simulated, observation="guided")
+        if options.combiner == "learned":
+            simulated = replace(simulated, combiner="mmse")
+        self._simulated = self.layout if simulated is options else Layout(scenario, simulated)
+        played = replace(simulated, combiner="mmse") if scenario.has_csi_errors else simulated
+        self._seen = Simulation(scenario, played, self._simulated, count, fixed)
         self._true: Any = self._seen
-        if scenario.has_csi_errors and scenario.link_kind.is_downlink:
+        if options.combiner == "learned":
+            self._seen.aim_above_minimum_rates(SINR_MARGIN)
+            self._true = LearnedCombiners(scenario, options, count, fixed)
+        elif scenario.has_csi_errors and scenario.link_kind.is_downlink:
             self._true = TrueDownlink(scenario, options.rate_penalty, count)
         elif scenario.has_csi_errors:
-            self._true = Simulation(scenario, played, simulated, count, fixed, follows=True)
+            self._true = Simulation(scenario, played, self._simulated, count, fixed, follows=True)
 
         # From the report's columns to physical units.
         users, bps = scenario.num_users, scenario.bandwidth_hz / log(2)
@@ -120,6 +132,10 @@ class Episodes:
         observations = self._seen.begin(x, combiners)
         if self._true is not self._seen:
             self._true.load(draws)
+        if self._combiner == "learned":
+            given = None if start is None else getattr(start, scenario.link_kind.beamformer_field)
+            self._true.begin(self.variables(), given)
+        elif self._true is not self._seen:
             self._true.begin(self.variables())
         return self._completed(observations)
 
@@ -155,19 +171,27 @@ class Episodes:
         if self.steps_left == 0:
             raise InputError("no episode is in play: call reset() first")
         checked = checked_actions(actions, (self.count, self.layout.action_size))
-        observations = self._completed(self._seen.step(checked))
+        if self._combiner == "learned":
+            self._true.move(checked[:, self.layout.action["combiners"]])
+            checked = checked[:, : self.layout.num_variables].copy()
+        observations = self._seen.step(checked)
         if self._true is not self._seen:
             self._true.step(self.variables())
         self.steps_left -= 1
-        return observations, self._true.report[:, _REWARD] * self._units[_REWARD]
+        return self._completed(observations), self._true.report[:, _REWARD] * self._units[_REWARD]
 
     def _completed(self, observations: Array) -> Array:
+        """The simulation's observations, with the slices that are made outside it."""
         if self.options.observation == "channel":
-            observations[:, self.layout.observation["draw"]] = self._draw_features
-        elif self.options.observation == "paths":
-            parts = [observations[:, self._shown], self._sounder.measure(self.variables())]
-            return np.hstack(parts, dtype=np.float32)
-        return observations
+            observations[:, self._simulated.observation["draw"]] = self._draw_features
+        if self._simulated is self.layout:
+            return observations
+        slices = {name: observations[:, span] for name, span in self._simulated.observation.items()}
+        if self.options.observation == "paths":
+            slices |= self._sounder.measure(self.variables())
+        if self._combiner == "learned":
+            slices |= self._true.features
+        return np.hstack([slices[name] for name in self.layout.observation], dtype=np.float32)
 
     def adopt(self, rows: Array, other: "Episodes") -> None:
         """Put the episodes of `other`, which have just begun, into these rows."""
@@ -198,6 +222,10 @@ class Episodes:
         """The true score of each design in play, [count]: in the objective's unit, or in dB saved."""
         return np.asarray(self._true.report[:, _SCORE] * self._units[_SCORE])
 
+    def mmse_scores(self) -> Array:
+        """With learned combiners, the scores that MMSE combiners would have in their place, [count]."""
+        return np.asarray(self._seen.report[:, _SCORE] * self._units[_SCORE])
+
     def ever_feasible(self) -> Array:
         """Which episodes have truly met all minimum rates at some step, [count]."""
         return self._true.state["best_feasible"] > 0
@@ -212,12 +240,13 @@ class Episodes:
 
     def designs(self, best: bool = False, rows: Array | slice = slice(None)) -> Designs:
         """These rows' designs in play, or their best as the agent sees it: feasible first, then by score."""
-        draws, scenario, state = self.draws[rows], self.scenario, self._seen.state
+        draws, scenario = self.draws[rows], self.scenario
+        state = self._true.state if self._combiner == "learned" else self._seen.state
         designs = unpack_designs(scenario, draws, state["best_x" if best else "design"][rows])
         chosen = state["best_combiners" if best else "combiners"][rows]
-        chosen = chosen.view(complex).reshape(len(draws), scenario.num_users, -1).swapaxes(1, 2)
-        if self._combiner == "raw":
-            return replace(designs, combiners=chosen.copy())
+        chosen = combiners_from_numbers(chosen, scenario.num_users)
+        if self._combiner in ("raw", "learned"):
+            return with_beamformers(scenario, draws, designs, chosen.copy())
         if scenario.link_kind.is_downlink:
             return with_mmse(scenario, estimate_draws(scenario, draws), designs)
         if not chosen.any():

@@ -24,6 +24,8 @@ from farenv.model.scenario import Scenario
 POWER_RANGE_DB = (80.0, 200.0)  # by version
 POWER_MOVE_DB = 6.0
 MOVE_WAVELENGTHS = {name: move for name, (move, _) in STEP_WAVELENGTHS.items()}
+COMBINER_STEPS = ("residual_step", "mixed_step")
+COMBINER_GAINS = ("residual_gain", "mixed_gain")
 _VARIABLE_FEATURES = {
     "guided": VARIABLE_FEATURES,
     "channel": ("position",),
@@ -53,6 +55,10 @@ class Layout:
         if guided and options.combiner == "raw":
             lengths["combiner_gradient"] = combiner_size
         lengths |= dict.fromkeys(EPISODE_FEATURES, 1)
+        if options.combiner == "learned":
+            lengths["combiner_reach"] = users
+            if guided:
+                lengths |= dict.fromkeys(COMBINER_STEPS, combiner_size) | dict.fromkeys(COMBINER_GAINS, users)
         if options.observation == "paths":
             lengths |= hop_lengths(scenario)
         elif not guided:
@@ -69,6 +75,16 @@ class Layout:
     def spaces(self) -> tuple[Box, Box]:
         """New observation and action spaces."""
         return Box(-LIMIT, LIMIT, (self.observation_size,)), Box(-1.0, 1.0, (self.action_size,))
+
+
+def combiners_as_numbers(combiners: Array) -> Array:
+    """Complex combiners [B, N, K] as actions and observations hold them, [B, user · antenna · re/im]."""
+    return combiners.swapaxes(1, 2).copy().view(float).reshape(len(combiners), -1)
+
+
+def combiners_from_numbers(numbers: Array, users: int) -> Array:
+    """The inverse of `combiners_as_numbers`."""
+    return np.array(numbers, float, order="C").view(complex).reshape(len(numbers), users, -1).swapaxes(1, 2)
 
 
 def move_limits(scenario: Scenario, version: int = 0) -> Array:

@@ -73,12 +73,12 @@ class Sounder:
             _through_paths(self._bs_hop, bs, relay_out),
         ]
 
-    def measure(self, x: Array) -> Array:
-        """The slices of all hops, [D, length], for design vectors x [D, n]."""
-        parts = []
-        for hop in self._hops(x):
+    def measure(self, x: Array) -> dict[str, Array]:
+        """Each hop's slice [D, length] by name, for design vectors x [D, n]."""
+        slices = {}
+        for name, hop in zip(hops_between(self._scenario.antenna_counts), self._hops(x), strict=True):
             hop[:, 1:] *= self._scenario.wavelength_m / SLOPE_UNIT
             numbers = np.ascontiguousarray(hop).reshape(len(x), 5, -1).view(float)
             size = np.sqrt(2 * np.mean(numbers[:, :1] ** 2, axis=2, keepdims=True)) + 1e-150
-            parts.append((numbers / size).reshape(len(x), -1))
-        return np.clip(np.hstack(parts), -LIMIT, LIMIT)
+            slices[name] = np.clip(numbers / size, -LIMIT, LIMIT).reshape(len(x), -1)
+        return slices

@@ -12,9 +12,10 @@ from farenv.model.parts import held_fields
 
 CHOICES = {
     "control": ("step", "absolute"),
-    "combiner": ("whitened", "raw", "mmse"),
+    "combiner": ("whitened", "raw", "mmse", "learned"),
     "observation": ("guided", "channel", "paths"),
 }
+COMBINERS = (("whitened", "raw", "mmse"), ("mmse", "learned"))  # by version
 MAX_HORIZON = 100_000
 
 
@@ -45,9 +46,10 @@ class EnvOptions:
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)
         object.__setattr__(self, "version", whole_number("the version of FluidRelay", self.version, 0, 1))
-        if self.version == 1 and self.combiner != "mmse":
+        if self.combiner not in COMBINERS[self.version]:
             raise InputError(
-                f"FluidRelay-v1 always has MMSE combiners; {self.combiner!r} needs FluidRelay-v0"
+                f"FluidRelay-v{self.version} takes the combiners {' or '.join(COMBINERS[self.version])}; "
+                f"{self.combiner!r} needs FluidRelay-v{1 - self.version}"
             )
         if self.version == 0 and self.observation == "paths":
             raise InputError("the observation 'paths' needs FluidRelay-v1")

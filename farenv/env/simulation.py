@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from farenv.env.layout import Layout, move_limits
-from farenv.env.options import CHOICES, EnvOptions
+from farenv.env.layout import Layout, combiners_as_numbers, move_limits
+from farenv.env.options import EnvOptions
 from farenv.kernel.lanes.records import Blocks
 from farenv.kernel.physics.link import Links
-from farenv.kernel.stepping.episode import REPORT, Episode, Step
+from farenv.kernel.stepping.episode import MMSE, RAW, REPORT, WHITENED, Episode, Step
 from farenv.kernel.stepping.observing import EPISODE_FEATURES
 from farenv.kernel.stepping.step import advance
 from farenv.model.arrays import Array
@@ -17,6 +17,8 @@ from farenv.model.objectives import Utility
 from farenv.model.parts import design_parts
 from farenv.model.scenario import REGION_KEYS, Scenario
 from farenv.model.scoring import RATE_TOLERANCE
+
+_RECEIVERS = {"whitened": WHITENED, "raw": RAW, "learned": RAW, "mmse": MMSE}
 
 
 def _idle_entries(scenario: Scenario) -> Array:
@@ -73,7 +75,7 @@ class Simulation:
             holds_floors=self.holds_floors,
             follows=follows,
             absolute=options.control == "absolute",
-            combiner=CHOICES["combiner"].index(options.combiner),
+            combiner=_RECEIVERS[options.combiner],
             guided="gradient" in layout.observation and not follows,
             horizon=options.horizon,
             episode_features_at=layout.observation[EPISODE_FEATURES[0]].start,
@@ -91,6 +93,11 @@ class Simulation:
         self._step["movable"] = ~fixed & ~_idle_entries(scenario)
         self._memory = self._links.memory, self._work.memory, self._step.memory, self.state.memory
 
+    def aim_above_minimum_rates(self, sinr_factor: float) -> None:
+        """Make the power control and the score take this multiple of each minimum SINR."""
+        min_sinrs = sinr_factor * self._links.scenario.min_sinrs
+        self._links["min_sinr"], self._links["min_rate"] = min_sinrs, np.log1p(min_sinrs)
+
     def load(self, draws: Draws) -> None:
         """Take the channels of the next episodes."""
         self._links.load(draws)
@@ -100,7 +107,7 @@ class Simulation:
         self.state.clear()
         self.state["x"] = x
         if combiners is not None:
-            self.state["combiners"] = combiners.swapaxes(1, 2).copy().view(float).reshape(len(combiners), -1)
+            self.state["combiners"] = combiners_as_numbers(combiners)
         return self.step(np.empty((0, 0)))
 
     def step(self, actions: Array) -> Array:

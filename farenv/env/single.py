@@ -120,7 +120,8 @@ class FluidRelayV1Env(SingleEnv):
     so the action's powers have no effect.
 
     ## Options (default first)
-    - `control`: "step" or "absolute". `horizon`: 32. `rate_penalty`: 10.
+    - `control`: "step" or "absolute". `horizon`: 32. `rate_penalty`: 10. `held`: nothing.
+    - `combiner`: "mmse", or "learned" (below).
     - `observation`: "guided" has the score's gradient with the minimum rates met, in units that do not
       depend on the scale of power or noise. "paths" has no gradient of the score, but each hop's
       matrix and how its entries turn as the antennas move. "channel" has the draw.
@@ -128,6 +129,13 @@ class FluidRelayV1Env(SingleEnv):
     The power control and the scan use the model, or with estimation errors the estimate, whatever the
     observation. Info is as in `FluidRelay-v0`. The key of the score ends in its unit, and a downlink
     has `dual_power_w` for `power_w`.
+
+    ## Learned beamformers
+    With `combiner="learned"` the action also moves the real and imaginary parts of all combiners, or on a
+    downlink of all precoders. They begin as matched filters, or as those of a given design. Rates, score
+    and reward use them as they are, so a minimum rate can be missed, and that is penalised. The `guided`
+    observation adds two steps of gradient descent for each. The gradient for antennas and powers, and the
+    power control, stay those under MMSE. Estimation errors are refused.
     """
 
     def __init__(

@@ -7,7 +7,8 @@ from stable_baselines3 import A2C, TD3
 import agents
 import classical
 import farenv
-from tests.cases import sized
+from farenv.model.channel import unit_columns
+from tests.cases import reference_set, sized
 
 SMALL = sized(3, 2, 3, 2)
 DRAWS = farenv.sample_draws(SMALL, 6)
@@ -101,3 +102,44 @@ def test_a_version_that_changes_the_named_environment_is_reported(caplog):
     assert not caplog.messages
     assert "plays FluidRelay-v1" in agents.as_policy(np.sin, "FluidRelay-v0", version=1).describe()
     assert caplog.messages == ["version=1 turns FluidRelay-v0 into FluidRelay-v1"]
+
+
+@pytest.mark.parametrize("name", ["downlink", "downlink-line", "uplink", "uplink-power"])
+def test_gradient_is_as_good_as_one_local_climb_on_the_links_without_a_relay(name):
+    scenario, draws, best = reference_set(name)
+    scores = farenv.score(scenario, draws, agents.solve_gradient(scenario, draws))
+    assert scores.feasible.all()
+    if scenario.objective == "power":
+        assert np.mean(scores.value - best.value) < 2.5
+    else:
+        assert np.mean(scores.value / best.value) > 0.85
+
+
+@pytest.mark.parametrize("name", ["default", "downlink", "uplink"])
+def test_gradient_full_brings_its_own_beamformers_close_to_mmse(name):
+    draws = farenv.sample_draws(name, 8)
+    designs = agents.solve_gradient_full(name, draws)
+    own, ideal = (
+        farenv.score(name, draws, each) for each in (designs, farenv.with_mmse(name, draws, designs))
+    )
+    assert own.feasible.all() and 0.97 * ideal.value.mean() < own.value.mean() < ideal.value.mean()
+    assert (
+        own.value.mean() > 0.95 * farenv.score(name, draws, agents.solve_gradient(name, draws)).value.mean()
+    )
+
+
+def test_rollouts_hand_learned_combiners_no_mmse_start_and_keep_the_held_option():
+    def still(observations):
+        return np.zeros((len(observations), 40 + 32))
+
+    draws = farenv.sample_draws("default", 4)
+    designs = agents.solve_with_agent(
+        "default", draws, still, rollouts=4, version=1, combiner="learned", held="bs"
+    )
+    matched = unit_columns(farenv.build_channel("default", draws, designs).at_bs()[0])
+    np.testing.assert_allclose(designs.combiners, matched, atol=1e-9)
+    np.testing.assert_array_equal(
+        designs.bs_antennas_m, farenv.starting_designs("default", draws).bs_antennas_m
+    )
+    with pytest.raises(farenv.InputError, match="need an exact channel"):
+        agents.solve_gradient_full({"csi_gain_error": 0.1}, draws)

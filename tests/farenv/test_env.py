@@ -11,12 +11,12 @@ from stable_baselines3.common.env_checker import check_env as check_sb3
 
 import farenv
 from farenv.env.layout import move_limits
-from farenv.env.options import CHOICES
+from farenv.env.options import CHOICES, COMBINERS
 from farenv.model.channel import build_channel, interference_whitener
 from farenv.model.packing import pack_designs, unpack_designs
 from tests.cases import EDGES, finite_differences, scenarios
 
-V0_CHOICES = CHOICES | {"observation": ("guided", "channel")}
+V0_CHOICES = CHOICES | {"combiner": COMBINERS[0], "observation": ("guided", "channel")}
 OPTIONS = [dict(zip(CHOICES, values, strict=True)) for values in itertools.product(*V0_CHOICES.values())]
 every_option = pytest.mark.parametrize("options", OPTIONS, ids=lambda options: "-".join(options.values()))
 
@@ -75,7 +75,7 @@ def test_any_actions_keep_every_hard_limit_and_report_the_true_score(scenario, o
     assert total == pytest.approx(info["score_mbit_per_j"] - first["score_mbit_per_j"], abs=1e-9)
 
 
-@pytest.mark.parametrize("combiner", CHOICES["combiner"])
+@pytest.mark.parametrize("combiner", COMBINERS[0])
 def test_score_and_observed_gradient_against_finite_differences(combiner):
     scenario = farenv.Scenario(num_users=5, min_rate_bps=2e7, max_power_dbm=25)
     env, rng = make(scenario=scenario, combiner=combiner), np.random.default_rng(1)

@@ -17,8 +17,9 @@ from farenv.model.channel import with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws, check_seed
 from farenv.model.estimates import on_estimates
+from farenv.model.loading import load_scenario
 from farenv.model.packing import pack_designs, unpack_designs
-from farenv.model.parts import design_parts
+from farenv.model.parts import design_parts, held_fields
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 
@@ -31,7 +32,7 @@ def play(
     scenario: Scenario, draws: Draws, options: EnvOptions, act: Act, start: Designs | None = None, **how: Any
 ) -> Designs:
     """The best design that episodes on each draw visit; `solve_with_agent` has the other arguments."""
-    check_combiner(scenario, options)  # below, the estimate has taken the place of the scenario's errors
+    check_combiner(load_scenario(scenario), options)  # `_play` sees the scenario without its errors
     return _play(scenario, draws, options, act, start, **how)
 
 
@@ -49,7 +50,7 @@ def _play(
 ) -> Designs:
     draws.check(scenario)
     rollouts, seed = whole_number("rollouts", rollouts, 1, MAX_ROLLOUTS), check_seed(seed)
-    fixed = design_parts(scenario).mask(held) | design_parts(scenario).mask(options.held)
+    fixed = design_parts(scenario).mask(held_fields(held) + options.held)
     if start is not None:
         start.check(scenario, len(draws))
 
@@ -135,7 +136,7 @@ def solve_with_agent(
         start: D designs to begin at; the result is never worse than a feasible one.
         rollouts: Episodes on each draw. All but the first begin with the antennas at random places.
         seed: Of those places.
-        held: Design fields that keep their starting values, such as "bs_antennas_m".
+        held: Design fields or groups that keep their starting values, such as "bs_antennas_m" or "bs".
         **options: The environment's; `version=1` is `FluidRelay-v1`.
 
     Returns:

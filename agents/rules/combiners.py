@@ -10,8 +10,8 @@ from agents.playing import Act
 from farenv.env.layout import COMBINER_STEPS, Layout
 from farenv.model.arrays import Array
 
-STEP_WEIGHTS = (0.5, 0.8)  # of `COMBINER_STEPS`
-RESTING_SHARE = 0.2  # of an episode
+STEP_WEIGHTS = (0.55, 0.7)  # of `COMBINER_STEPS`
+RESTING_SHARE = 0.16  # of an episode
 
 
 def combiner_moves(layout: Layout, observations: Array) -> Array:

@@ -98,7 +98,7 @@ def stored_weights() -> dict[str, Array]:
 
 
 def tuned_rule(scenario: Scenario, options: EnvOptions) -> Act:
-    """The rule with the shipped weights. Unless the combiners are learned, its actions have no part for them."""
+    """The rule with the shipped weights. It moves the combiners only if they are learned."""
     layout = Layout(scenario, options)
     act = momentum_rule(layout, stored_weights()[regime(scenario)])
     return with_combiner_steps(act, layout) if options.combiner == "learned" else act

@@ -29,7 +29,7 @@ from farenv.model.scenario import Scenario
 
 # The power control assumes the best combiners. It aims this much above each minimum SINR, for others.
 SINR_MARGIN = 1.02
-LEAST_REACH = 1e-3
+LEAST_REACH, LARGEST_REACH = 1e-3, 2.0
 _GAIN_UNIT = 0.01  # nat/s/Hz
 _TINY = 1e-150
 # What the combiners in play change in the observation.
@@ -133,8 +133,8 @@ class LearnedCombiners:
         steps, gains = descent_steps(users, covariance, power_w, self._combiners)
         lengths = np.sqrt(_dot(steps, steps).real)
         # Useful moves shrink a thousandfold as a combiner settles, and the unit of its action with them.
-        self._reach = np.maximum(2 * np.minimum(lengths.max(axis=0), 1), LEAST_REACH)
-        steps = steps / (np.maximum(lengths, 1) * self._reach)
+        self._reach = np.clip(2 * lengths.max(axis=0), LEAST_REACH, LARGEST_REACH)
+        steps = steps / np.maximum(2 * lengths, self._reach)
         gains = np.arcsinh(gains / _GAIN_UNIT) / 4
         self.features = {name: scored[:, self._layout.observation[name]] for name in _SCORED_FEATURES}
         self.features["combiners"] = combiners_as_numbers(self._combiners)

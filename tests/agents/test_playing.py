@@ -122,7 +122,7 @@ def test_gradient_full_brings_its_own_beamformers_close_to_mmse(name):
     own, ideal = (
         farenv.score(name, draws, each) for each in (designs, farenv.with_mmse(name, draws, designs))
     )
-    assert own.feasible.all() and 0.97 * ideal.value.mean() < own.value.mean() < ideal.value.mean()
+    assert own.feasible.all() and 0.99 < np.median(own.value / ideal.value) < 1
     assert (
         own.value.mean() > 0.95 * farenv.score(name, draws, agents.solve_gradient(name, draws)).value.mean()
     )

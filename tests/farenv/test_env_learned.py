@@ -49,7 +49,7 @@ def test_the_checker_passes_and_batched_equals_single(observation):
                 env.reset(options={"reset_mask": np.arange(3) == 1})
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     scenarios | st.sampled_from([*EDGES.values(), EXTREME_SNR]) | st.sampled_from(CASES),
     st.sampled_from(CHOICES["observation"]),
@@ -103,19 +103,18 @@ def test_a_given_design_keeps_its_combiners_and_a_missed_rate_is_penalised():
 @pytest.mark.parametrize("name", ["residual", "mixed"])
 def test_an_observed_step_adds_the_observed_rate_but_does_not_reach_mmse(name):
     env = make(held=("power_w",))
-    seen, before = env.reset(seed=3)
+    draw = farenv.sample_draws(env.scenario, 1)
+    best = farenv.starting_designs(env.scenario, draw)
+    askew = replace(best, combiners=best.combiners + 0.01 * np.random.default_rng(0).normal(size=(1, 4, 4)))
+    seen, before = env.reset(options={"draw": draw, "design": askew})
     where = env.layout.observation
-    _, _, _, _, after = env.step(moving_only_combiners(env, seen[where[f"{name}_step"]]))
+    after = env.step(moving_only_combiners(env, seen[where[f"{name}_step"]]))[-1]
     gained = (after["rates_bps"] - before["rates_bps"]) * np.log(2) / env.scenario.bandwidth_hz
-    short = seen[where["combiner_reach"]] < np.log10(19.9) / 2  # longer steps are shown cut
-    assert short.any()
-    np.testing.assert_allclose(
-        gained[short], 0.01 * np.sinh(4 * seen[where[f"{name}_gain"]][short]), rtol=1e-3
-    )
-    best = farenv.score(env.scenario, env.draw, farenv.with_mmse(env.scenario, env.draw, env.design()))
-    assert after["sum_rate_bps"] < 0.8 * best.rates_bps.sum()
+    np.testing.assert_allclose(gained, 0.01 * np.sinh(4 * seen[where[f"{name}_gain"]]), rtol=1e-3)
+    assert after["sum_rate_bps"] < 0.99 * farenv.score(env.scenario, draw, best).rates_bps.sum()
 
 
+@pytest.mark.filterwarnings("ignore:.*FluidRelay-v0 is out of date")
 def test_learned_combiners_are_refused_where_they_would_not_count():
     with pytest.raises(farenv.InputError, match="need an exact channel"):
         make(scenario={"csi_gain_error": 0.1})

@@ -11,6 +11,7 @@ from farenv.model.arrays import Array
 INFEASIBLE_COST = 1.0
 _RELATIVE_SCALE = 6.0  # brings the usual doubling of EE to a return of about 3
 _SCALE_PER_DB = 0.3
+_OWN_COMBINERS_SHARE = 0.2
 
 
 class ScoreScaler:
@@ -19,25 +20,39 @@ class ScoreScaler:
     In `FluidRelay-v0` the unit is nat/s/Hz for each stream. In `FluidRelay-v1`, whose scenarios span many
     decades, a reward is the change in asinh(score / first value): a logarithm for either sign. Under
     `power` the score is a logarithm already, the saving in dB.
+
+    Learned combiners make the score so noisy that it would drown what the antennas' moves earn. Their own
+    score therefore counts for a fifth, and the rest is the score that MMSE combiners would have.
     """
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes, self._score = episodes, episodes.scores()
+        self._learns_combiners = episodes.options.combiner == "learned"
         self._first_value = np.maximum(episodes.info()["value"], 1e-100)
+        if self._learns_combiners:
+            self._first_value = np.maximum(self._first_value, episodes.mmse_scores())
+        self._reached = self._progress()
 
-    def _scaled_score(self) -> Array:
+    def _progress(self) -> Array:
+        own = self._scaled(self._score)
+        if not self._learns_combiners:
+            return own
+        ideal = self._scaled(self._episodes.mmse_scores())
+        return np.asarray(ideal + _OWN_COMBINERS_SHARE * (own - ideal))
+
+    def _scaled(self, score: Array) -> Array:
         scenario = self._episodes.scenario
         if self._episodes.options.version == 0:
-            return np.asarray(self._score / (scenario.mbit_per_j_per_nat * scenario.streams))
+            return np.asarray(score / (scenario.mbit_per_j_per_nat * scenario.streams))
         if not scenario.goal.higher_is_better:
-            return _SCALE_PER_DB * self._score
-        return np.asarray(_RELATIVE_SCALE * np.arcsinh(self._score / self._first_value))
+            return _SCALE_PER_DB * score
+        return np.asarray(_RELATIVE_SCALE * np.arcsinh(score / self._first_value))
 
     def __call__(self, score_gains: Array) -> Array:
         """A step's scaled rewards; the last one also pays for an episode that never met the minimum rates."""
-        before = self._scaled_score()
         self._score = self._score + score_gains
-        rewards: Array = self._scaled_score() - before
+        before, self._reached = self._reached, self._progress()
+        rewards: Array = self._reached - before
         if self._episodes.steps_left == 0:
             rewards -= INFEASIBLE_COST * ~self._episodes.ever_feasible()
         return rewards

@@ -82,3 +82,7 @@ STANDING_V1 = Task(
 STANDING_V0 = replace(
     STANDING_V1, env_id="FluidRelay-v0", implied={"version": 0}, architectures={"guided": "guided-v0"}
 )
+# `FluidRelay-v1` with learned combiners
+STANDING_FULL = replace(
+    STANDING_V1, architectures={"guided": "full"}, baselines=("gradient-full", *STANDING_V1.baselines)
+)

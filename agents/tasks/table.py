@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agents.tasks.standing import STANDING_V0, STANDING_V1
+from agents.tasks.standing import STANDING_FULL, STANDING_V0, STANDING_V1
 from agents.tasks.task import Task
 from agents.tasks.tracking import TRACKING
 from farenv.errors import InputError, unknown
@@ -20,6 +20,8 @@ def task_with_id(env_id: str) -> Task:
 
 def task_of(options: Any) -> Task:
     """The task of the environment that has these options."""
+    if getattr(options, "combiner", None) == "learned":
+        return STANDING_FULL
     for task in TASKS.values():
         if isinstance(options, task.options_class) and task.implied.items() <= vars(options).items():
             return task

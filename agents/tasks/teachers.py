@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.playing import Act
+from agents.rules.combiners import with_combiner_steps
 from agents.rules.gradient import tuned_rule
 from agents.tasks.rewards import ScoreScaler
 from farenv.env.episodes import Episodes
@@ -85,6 +86,8 @@ def _adviser(name: str, episodes: Episodes) -> Act:
         better = np.stack([improve(x) for improve, x in zip(improvers, xs, strict=True)])
         return np.asarray((better - xs) / largest_moves)
 
+    if episodes.options.combiner == "learned":  # an optimiser has no moves for them, so the rule's are shown
+        return with_combiner_steps(advise, episodes.layout)
     return advise
 
 
@@ -100,11 +103,12 @@ def record_advice(
     episodes, rng = Episodes(scenario, options, len(draws)), draws.generator(0)
     seen = [episodes.begin(draws)]
     advise, scaled = _adviser(name, episodes), ScoreScaler(episodes)
-    combiner_entries = episodes.layout.action_size - episodes.layout.num_variables
     noise = noise if pupil is None else _PUPIL_NOISE
     advice, actions, rewards = [], [], []
     while episodes.steps_left:
-        advice.append(np.pad(np.clip(advise(seen[-1]), -1, 1), ((0, 0), (0, combiner_entries))))
+        moves = np.clip(advise(seen[-1]), -1, 1)
+        whitened_entries = episodes.layout.action_size - moves.shape[1]  # zero stands for MMSE
+        advice.append(np.pad(moves, ((0, 0), (0, whitened_entries))))
         jitter = noise * episodes.steps_left / options.horizon * rng.normal(size=advice[-1].shape)
         actions.append(np.clip((advice[-1] if pupil is None else pupil(seen[-1])) + jitter, -1, 1))
         observations, gains = episodes.step(actions[-1])

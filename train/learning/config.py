@@ -43,7 +43,7 @@ class TrainConfig:
         Unset("whitened"),
         str,
         ENVIRONMENT,
-        "the beamformers: mmse; or whitened or raw, which train in FluidRelay-v0",
+        "the beamformers: mmse or learned; or whitened or raw, which train in FluidRelay-v0",
         shown="mmse in FluidRelay-v1, whitened in v0",
     )
     observation: str = _flag(

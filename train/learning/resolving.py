@@ -8,10 +8,12 @@ from typing import Any
 import classical
 from agents.learning.mix import TrainingScenarios
 from agents.tasks.recipes import ALGORITHMS, NETWORKS, WARM_RATE_SHARE, Recipe
-from agents.tasks.table import task_with_id
+from agents.tasks.standing import STANDING_V0
+from agents.tasks.table import task_of, task_with_id
 from agents.tasks.task import Task
 from agents.unset import Unset
 from classical.bound import infeasibility_reason
+from farenv.env.episodes import check_combiner
 from farenv.errors import InputError, plain_scalar, real_number, unknown, whole_number
 from farenv.model.draws import check_count, check_seed
 from farenv.model.parts import design_parts, held_fields
@@ -44,9 +46,9 @@ def _flag(name: str) -> str:
 
 def task_of_run(config: TrainConfig, scenario: Scenario) -> Task:
     """The task of a run: it learns to track if its users move."""
-    return task_with_id(
-        "FluidRelayTracking-v0" if scenario.has_motion else f"FluidRelay-v{config.env_version or 0}"
-    )
+    if scenario.has_motion:
+        return task_with_id("FluidRelayTracking-v0")
+    return task_of(env_options(config, task_with_id(f"FluidRelay-v{config.env_version or 0}")))
 
 
 def env_options(config: TrainConfig, task: Task) -> Any:
@@ -130,7 +132,7 @@ def report_unused(asked: TrainConfig, resolved: TrainConfig, scenario: Scenario,
     for name, is_unused, reason in unused:
         if is_unused and getattr(asked, name) != getattr(_DEFAULTS, name):
             _log.warning("%s %s is not used: %s", _flag(name), getattr(asked, name), reason)
-    if isinstance(asked.combiner, Unset) or asked.combiner == "mmse":
+    if isinstance(asked.combiner, Unset) or asked.combiner in ("mmse", "learned"):
         return
     for always_mmse, where in (
         (scenario.has_motion, "with moving users"),
@@ -158,7 +160,8 @@ def _with_version(config: TrainConfig, scenario: Scenario) -> TrainConfig:
         asks_whitened = config.combiner == "whitened" and not isinstance(config.combiner, Unset)
         sets_combiners = config.combiner == "raw" or (asks_whitened and not config.mix)
         suits_v1 = config.policy == "structured" and config.control == "step" and not sets_combiners
-        needs_v1 = config.observation == "paths" or not covers(METHODS["paper"], scenario)
+        only_in_v1 = config.observation == "paths" or config.combiner == "learned"
+        needs_v1 = only_in_v1 or not covers(METHODS["paper"], scenario)
         version = 1 if suits_v1 or needs_v1 else 0
     version = whole_number("the version of FluidRelay", version, 0, 1)
     if version == 0:
@@ -187,8 +190,12 @@ def _check_combination(config: TrainConfig, task: Task, draws: RunDraws) -> None
     if config.warm_start and config.warm_start not in task.teachers:
         raise unknown("warm start", config.warm_start, task.teachers)
     if config.policy == "structured" and config.observation not in task.architectures:
-        others = "" if task.tracks else " or paths"
-        raise InputError(f"the structured policy needs --observation guided{others}; use --policy mlp")
+        known = "guided or paths" if task is STANDING_V0 else " or ".join(task.architectures)
+        raise InputError(f"the structured policy needs --observation {known}; use --policy mlp")
+    if config.combiner == "learned":
+        check_combiner(draws.scenario, env_options(config, task))
+        if config.warm_start and config.observation != "guided":
+            raise InputError("--warm-start with --combiner learned needs --observation guided")
     design_parts(draws.scenario).mask(config.held)  # refuses parts that the link lacks
     if config.mix:
         draws.scenario.require_papers_case("--mix", "the scenario alone")

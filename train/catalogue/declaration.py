@@ -55,8 +55,8 @@ class Declaration:
         return objective in KERNEL_OBJECTIVES or not self.needs_kernel
 
     def coverage(self) -> str:
-        """Where it works, such as "the relay link, with the objective ee"."""
+        """Where it works, such as "every link, for any objective"."""
         links = f"the {' or '.join(self.links)} link" if self.links else "every link"
         if self.objectives:
-            return f"{links}, with the objective {' or '.join(self.objectives)} and no rate weights"
-        return f"{links}, with {'the built-in objectives' if self.needs_kernel else 'any objective'}"
+            return f"{links}, for {' or '.join(self.objectives)} with no rate weights"
+        return f"{links}, for {'the built-in objectives' if self.needs_kernel else 'any objective'}"

@@ -36,7 +36,7 @@ def _fast_at(effort: str, look: tuple[str, str, str]) -> Declaration:
 def _other_relay(relay: str, what: str, look: tuple[str, str, str]) -> Declaration:
     return _in_the_papers_case(
         "classical.solve_baseline",
-        f"{what} in place of the FAR, with fixed antennas, optimised as by fast",
+        f"in place of the FAR, {what}; its antennas are fixed, and the search is that of fast",
         settings=_SEARCH,
         options={"relay": relay, "jobs": 1},
         takes_start=False,
@@ -66,7 +66,7 @@ STANDING = {
     ),
     "random": Declaration(
         "classical.solve_random",
-        "the best of some random layouts, at full power",
+        "the best of some random layouts, at full power unless power is the objective",
         settings=("seed", "steps", "held"),
         needs_kernel=False,
         takes_start=False,

@@ -8,12 +8,12 @@ import pytest
 import classical
 import farenv
 from tests.cases import sized
-from train.bench.peer_solvers import solve_adam, solve_cma, solve_lbfgsb
+from train.bench.peer_solvers import solve_cma, solve_lbfgsb
 from train.bench.races import seconds_to_reach
 from train.bench.speed import peak_megabytes
 
 
-@pytest.mark.parametrize(("peer", "budget"), [(solve_lbfgsb, 8), (solve_cma, 3000), (solve_adam, 8)])
+@pytest.mark.parametrize(("peer", "budget"), [(solve_lbfgsb, 8), (solve_cma, 3000)])
 def test_each_peer_is_a_serious_optimiser(peer, budget):
     scenario = sized(2, 2, 2, 2)
     draws = farenv.sample_draws(scenario, 2)

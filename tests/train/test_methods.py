@@ -30,6 +30,10 @@ STANDING = [
 RUN = ROOT / "tests" / "data" / "formats-v1" / "run"
 
 
+def trusts_estimates(name):
+    return not (METHODS[name].estimates_itself or METHODS[name].needs_exact_channel)
+
+
 def ee_of(study, name):
     return study.points[0].outcomes[name].ee_mbit_per_j
 
@@ -139,7 +143,7 @@ def test_nothing_of_the_true_channel_reaches_a_method():
         assert_same(result, farenv.with_mmse(scenario, DRAWS, start))
 
 
-@pytest.mark.parametrize("name", [*STANDING, "gradient@rollouts=3+fast"])
+@pytest.mark.parametrize("name", [*(n for n in STANDING if trusts_estimates(n)), "gradient@rollouts=3+fast"])
 def test_every_method_decides_from_the_estimate_alone(name):
     scenario = SMALL.replace(csi_gain_error=0.3, csi_angle_error_rad=0.2)
     designs = train.solve(scenario, DRAWS[0], name, effort="low", jobs=1)

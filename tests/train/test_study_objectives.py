@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy import stats
 import classical
 import farenv
 import train
-from tests.cases import sized
+from tests.cases import assert_same, sized
 from train.methods import default_methods
 from train.studies.statistics import share_interval
 
@@ -139,3 +140,26 @@ def test_labels_reach_tables_and_figures_without_solving_again(cli, tmp_path, mo
     study = train.load_study("s")
     plain, named = (study.plot(labels=each).axes[0].lines[0] for each in ({}, {"fixed": "Mine"}))
     assert (plain.get_label(), named.get_label(), named.get_marker()) == ("FPA", "Mine", plain.get_marker())
+
+
+def test_a_changed_objective_under_one_name_is_solved_anew(tmp_path):
+    file, values = tmp_path / "goal.py", []
+    for stamp, sign in enumerate("+-"):
+        file.write_text(f"def goal(s, channel, designs): return 9 {sign} designs.bs_antennas_m.sum((1, 2))")
+        os.utime(file, (stamp * 10, stamp * 10))
+        scenario = SMALL.replace(objective=f"{file}:goal")
+        study = train.compare(["random"], scenario, 2, jobs=1, out=tmp_path / "out")
+        values.append(study.rows()[0]["value"])
+        assert values[-1] == pytest.approx(scores_of(scenario, "random", 2).counted_value.mean())
+    assert default_methods(scenario) == ("fixed", "fpa", "random", "adam")
+    file.unlink()
+    assert train.load_study(tmp_path / "out").table().header[1] == "goal"
+
+
+@pytest.mark.parametrize("name", ["robust", "fixed+robust"])
+def test_robust_is_told_the_size_of_the_errors(name):
+    scenario = SMALL.replace(channel="multipath", csi_angle_error_rad=0.3)
+    draws = farenv.sample_draws(scenario, 2)
+    start = classical.solve_fixed(scenario, draws) if "+" in name else None
+    expected = classical.solve_robust(scenario, draws, start, effort="low", jobs=1)
+    assert_same(train.solve(scenario, draws, name, effort="low", jobs=1), expected)

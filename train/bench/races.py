@@ -9,12 +9,11 @@ from typing import Any
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from classical.alternating.algorithm4 import MAX_ROUNDS, run_algorithm4
-from classical.baselines.pso import solve_pso
+from classical.alternating.algorithm4 import MAX_ROUNDS
 from classical.search.fast import EFFORTS, Searcher
 from farenv import Designs, Draws, Scenario, sample_draws, starting_designs
 from train.bench.options import BenchOptions, Measured
-from train.bench.peer_solvers import solve_adam, solve_cma, solve_lbfgsb
+from train.bench.peer_solvers import solve_cma, solve_lbfgsb
 from train.methods import Method, Settings, built_in, chain, find_method
 from train.methods.timing import solve_warm
 from train.studies.points import Outcome
@@ -24,7 +23,7 @@ from train.studies.tables import Row, duration_text, plain_table
 
 Entrants = Mapping[tuple[str, str], Callable[[Scenario, Draws], Any]]
 
-DRAWS = 64
+DRAWS = 32
 LEVELS = {"low": 0.85, "middle": 0.92, "high": 0.97}  # shares of the best mean EE that any entrant reaches
 
 
@@ -77,16 +76,16 @@ def _peers(options: BenchOptions) -> Entrants:
         entrants["fast", setting] = partial(_fast, budget=budget, seed=seed)
     for restarts in (1, 2, 8, 32, 128)[:size]:
         entrants["L-BFGS-B", f"{restarts} starts"] = partial(solve_lbfgsb, restarts=restarts, seed=seed)
-    for restarts in (1, 8, 32, 128, 512)[:size]:
-        entrants["Adam", f"{restarts} starts"] = partial(solve_adam, restarts=restarts, seed=seed)
+    for effort in ("low", "default", "high")[:size]:
+        entrants["adam", effort] = find_method("adam", Settings(seed, effort))
     for evaluations in (1_500, 4_000, 16_000)[:size]:
         entrants["CMA-ES", f"{evaluations} evaluations"] = partial(
             solve_cma, evaluations=evaluations, seed=seed
         )
     for effort in ("low", "default", "high")[:size]:
-        entrants["pso", effort] = partial(solve_pso, effort=effort, seed=seed)
+        entrants["pso", effort] = find_method("pso", Settings(seed, effort))
     for variant, rounds in [("sca", 1), ("sca", 3), ("sca", MAX_ROUNDS), ("paper", MAX_ROUNDS)][:size]:
-        entrants[variant, f"{rounds} rounds"] = partial(run_algorithm4, variant=variant, max_rounds=rounds)
+        entrants[variant, f"{rounds} rounds"] = find_method(variant, Settings(max_rounds=rounds))
     return entrants
 
 

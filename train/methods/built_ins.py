@@ -23,20 +23,26 @@ from train.methods.settings import EFFORTS, Settings, options_text
 
 
 def covers(declared: Declaration, scenario: Scenario) -> bool:
-    """Whether the method works on the scenario's link, for its objective."""
+    """Whether the method works on the scenario's link, for its objective, and with its errors."""
+    if declared.needs_exact_channel and scenario.has_csi_errors:
+        return False
     return declared.covers(scenario.link, scenario.objective, weighted=bool(np.any(scenario.weights != 1)))
 
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
     """The methods of a comparison that names none."""
     table = TRACKING if scenario.has_motion else STANDING
-    return tuple(name for name in defaults(table) if covers(table[name], scenario))
+    fitting = [name for name in defaults(table) if covers(table[name], scenario)]
+    missing = set(defaults(table)) - set(fitting)
+    return (*fitting, *(name for name, each in table.items() if each.stands_in_for in missing))
 
 
 def _check(declared: Declaration, scenario: Scenario) -> None:
     if not covers(declared, scenario):
         others = ", ".join(name for name, each in STANDING.items() if covers(each, scenario))
         here = f"for {scenario.objective} on the {scenario.link} link"
+        if scenario.has_csi_errors:
+            here += " with estimation errors"
         raise InputError(f"works only on {declared.coverage()}; {here}, use {others}")
     if declared.check:
         resolve_name(declared.check)(scenario)
@@ -109,6 +115,7 @@ def _declared_method(name: str, declared: Declaration, settings: Settings, more:
             batch_size=batch_size,
             in_workers=batch_size < QUICK,
             takes_start=declared.takes_start,
+            estimates_itself=declared.estimates_itself,
             tracks=declared is TRACKING.get(name),
             description=options_text(options),
             warm_up=None if brief == options else make(brief),

@@ -35,6 +35,7 @@ class Method:
         batch_size: The draws of one call. It is fixed, so results do not depend on the number of workers.
         in_workers: False where starting a worker would take longer than the work.
         takes_start: Whether `solver` takes starting designs.
+        estimates_itself: Whether `solver` gets the true draws, and itself uses only their estimate.
         is_users_code: Whether it is a user's function, which may keep state and start other programs.
         is_file: Whether the result comes from a file, which belongs to the true draws and states its times.
         tracks: Whether the result is tracks; designs are then kept for the whole episode.
@@ -60,6 +61,7 @@ class Method:
     batch_size: int = 8
     in_workers: bool = True
     takes_start: bool = False
+    estimates_itself: bool = False
     is_users_code: bool = False
     is_file: bool = False
     tracks: bool = False
@@ -112,7 +114,7 @@ class Method:
             solution = method.solver(scenario, draws)
         else:
             seen = without_idle_velocities(scenario, draws) if method.tracks else draws
-            solution = on_estimates(method._solve)(scenario, seen, start)
+            solution = method._solve_on_estimates(scenario, seen, start)
         if method.tracks and isinstance(solution, Designs):
             return hold_designs(scenario, solution)
         return solution
@@ -122,12 +124,17 @@ class Method:
         children_s = ended.children_user + ended.children_system if self.is_users_code else 0.0
         return time.process_time() + children_s
 
+    def _solve_on_estimates(self, scenario: Scenario, draws: Draws, start: Designs | None) -> Solution:
+        solve = self._solve if self.estimates_itself else on_estimates(self._solve)
+        return solve(scenario, draws, start)
+
     def _solve(self, scenario: Scenario, draws: Draws, start: Designs | None = None) -> Solution:
         began = self._cpu_seconds()
         solution = self.solver(scenario, draws, **({} if start is None else {"start": start}))
         seconds = self._cpu_seconds() - began
         if not isinstance(solution, Solution):
             raise InputError(f"{self.name!r} returned {type(solution).__name__}, not farenv.Designs")
+        solution = solution.to_numpy()
         solution.check(scenario, len(draws))
         return replace(solution, seconds=np.full(len(draws), seconds / len(draws)))
 
@@ -135,11 +142,11 @@ class Method:
 def _run_chain(
     first: Method, second: Method, scenario: Scenario, draws: Draws, start: Designs | None = None
 ) -> Solution:
-    # `_solve`, so that the second method gets designs for t = 0 that have not met the true channel.
-    begun = first._solve(scenario, draws, start)
+    # The first method is not asked for tracks: it solves t = 0.
+    begun = first._solve_on_estimates(scenario, draws, start)
     if not isinstance(begun, Designs):
         raise InputError(f"{first.name!r} returns tracks, so it cannot start {second.name!r}")
-    return second._solve(scenario, draws, begun)
+    return second._solve_on_estimates(scenario, draws, begun)
 
 
 def chain(first: Method, second: Method) -> Method:
@@ -164,6 +171,7 @@ def chain(first: Method, second: Method) -> Method:
         batch_size=min(first.batch_size, second.batch_size),
         in_workers=first.in_workers or second.in_workers,
         takes_start=first.takes_start,
+        estimates_itself=True,
         is_users_code=first.is_users_code or second.is_users_code,
         tracks=second.tracks,
         for_moving_users=lambda scenario: chain(first, second.tracking(scenario)),

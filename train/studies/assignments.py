@@ -17,6 +17,7 @@ from tqdm import tqdm
 from farenv.cache import PACKAGES, cache_folder, code_digest, content_key
 from farenv.errors import InputError
 from farenv.files.solutions import Solution, load_solution, save_solution
+from farenv.identity import callable_key
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
@@ -50,8 +51,11 @@ class Assignment(NamedTuple):
         """Stands for all that affects the result; None if that cannot be known."""
         if self.method.key is None or self.start is not None:
             return None
-        code = code_digest(*PACKAGES)
-        return content_key(self.scenario.to_dict(), self.draws.fingerprint(), self.method.key, code)
+        # A user's file may change under one name.
+        objective = self.scenario.goal.function
+        objective_key = "built in" if objective is None else callable_key(objective)
+        parts = self.scenario.to_dict(), objective_key, self.draws.fingerprint(), self.method.key
+        return objective_key and content_key(*parts, code_digest(*PACKAGES))
 
     def file(self, store: Path | None) -> Path | None:
         """Where its result is kept."""

@@ -33,7 +33,7 @@ def main() -> None:
     """Sweep the users' speed for each antenna. Draw EE over that of `hold`; print it over `fast`'s too."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--draws", type=int, default=128)
+    parser.add_argument("--draws", type=int, default=256)
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     methods = {**METHODS, UNAIDED: partial(classical.track_greedy, safeguard=False)}

@@ -12,7 +12,7 @@ from farenv.env.layout import COMBINER_GAINS, COMBINER_STEPS
 
 _OBSERVED = ("combiner_reach", *COMBINER_GAINS)
 _BRAKING, _BRAKING_POWER = 8.0, 12  # other moves are scaled by exp(-8 t^12), for t from 0 to 1
-_COMBINER_LOG_STD = -2.0
+_COMBINER_LOG_STD = -2.5
 _WEIGHT_UNIT = 2.0
 SIZES = guided.SIZES._replace(
     power_features=guided.SIZES.power_features + len(_OBSERVED) + len(COMBINER_STEPS) + 1,

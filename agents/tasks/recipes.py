@@ -69,7 +69,7 @@ _PPO_V1 = replace(_PPO, envs=128, gae_lambda=1.0, clip_range=3.0, target_kl=0.3,
 _SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
 STANDING_RECIPES = {
     ("ppo", "guided"): replace(_PPO_V1, steps=400_000),
-    ("ppo", "full"): replace(_PPO_V1, steps=600_000),
+    ("ppo", "full"): replace(_PPO_V1, steps=500_000, gae_lambda=0.96),
     ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
     ("ppo", "guided-v0"): _PPO,
     ("ppo", None): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),

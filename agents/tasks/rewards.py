@@ -11,7 +11,7 @@ from farenv.model.arrays import Array
 INFEASIBLE_COST = 1.0
 _RELATIVE_SCALE = 6.0  # brings the usual doubling of EE to a return of about 3
 _SCALE_PER_DB = 0.3
-_OWN_COMBINERS_SHARE = 0.2
+_OWN_COMBINERS_SHARE = 0.4
 
 
 class ScoreScaler:
@@ -22,7 +22,7 @@ class ScoreScaler:
     `power` the score is a logarithm already, the saving in dB.
 
     Learned combiners make the score so noisy that it would drown what the antennas' moves earn. Their own
-    score therefore counts for a fifth, and the rest is the score that MMSE combiners would have.
+    score therefore counts for two fifths, and the rest is the score that MMSE combiners would have.
     """
 
     def __init__(self, episodes: Episodes) -> None:

@@ -139,6 +139,7 @@ STANDING = {
         "what gradient knows, and two steps of descent for each beamformer",
         _EPISODES,
         batch_size=QUICK,
+        needs_exact_channel=True,
         look=("green", "v", "-."),
     ),
     "fast": _FAST,

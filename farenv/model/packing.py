@@ -3,7 +3,6 @@
 `farenv.model.parts` defines the vector x. A baseline relay appends its phases in rad and ln(P_r / its limit).
 """
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -19,22 +18,6 @@ from farenv.model.scoring import relay_transmit_power_w
 from farenv.model.tensors import like, namespace
 
 SILENT = -300.0  # ln(p / Pmax) that stands for no power
-USER_AT = 4  # where T begins in x
-
-
-def variable_slices(scenario: Scenario) -> dict[str, slice]:
-    """Where each design field lies in x."""
-    return design_parts(scenario).slices()
-
-
-def held_entries(scenario: Scenario, held: Collection[str]) -> Array:
-    """Which entries [n] of the design vector belong to the design fields named in `held`."""
-    return design_parts(scenario).mask(held)
-
-
-def variable_limits(scenario: Scenario, lowest_power: float) -> tuple[Array, Array]:
-    """The box on x, with `lowest_power` as the least ln(p / Pmax)."""
-    return design_parts(scenario).box(lowest_power)
 
 
 def pack_designs(scenario: Scenario, designs: Designs) -> Array:

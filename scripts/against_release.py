@@ -6,6 +6,7 @@ Only the public interface is used.
 """
 
 import argparse
+import itertools
 import json
 import os
 import subprocess
@@ -16,7 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 DRAWS = {"default": 1024, "high-power": 128, "crowded": 128, "tight-rate": 128}  # test draws for `fast`
-PARTS = ("compile", "batched", "single", *DRAWS)
+PARTS = ("compile", "batched", "single", "fast-alone", "policy-alone", *DRAWS)
 Work = Callable[[], float]
 
 
@@ -58,6 +59,18 @@ def search_work(name: str, count: int, ees: dict[int, float]) -> Work:
     return solve
 
 
+def one_draw_work(part: str) -> Work:
+    """A function that solves the next test draw by itself, with `fast` or with the shipped policy."""
+    import agents
+    import classical
+    import farenv
+
+    scenario = farenv.Scenario()
+    draws = itertools.cycle(farenv.sample_draws(scenario, 256))
+    solver = classical.solve_fast if part == "fast-alone" else agents.load_policy().solve
+    return lambda: len(solver(scenario, next(draws)))
+
+
 def measure(part: str) -> None:
     """One side. It says when it is ready and when it has done enough, and works until stdin has a line."""
     import select
@@ -72,14 +85,21 @@ def measure(part: str) -> None:
         print(f"ready\nenough\n{json.dumps({'CPU seconds': time.process_time() - began})}")
         return
     copies = {"batched": 256, "single": 1}.get(part)
-    work = environment_work(copies) if copies else search_work(part, DRAWS[part], ees)
+    if part in DRAWS:
+        work = search_work(part, DRAWS[part], ees)
+    else:
+        work = environment_work(copies) if copies else one_draw_work(part)
     work()
     print("ready", flush=True)
     input()
     began, done, told = time.process_time(), 0.0, False
     while not select.select([sys.stdin], [], [], 0)[0]:
         done += work()
-        if not told and time.process_time() - began > 3 and (copies or len(ees) == DRAWS[part] // 8):
+        if (
+            not told
+            and time.process_time() - began > 3
+            and (part not in DRAWS or len(ees) == DRAWS[part] // 8)
+        ):
             print("enough", flush=True)
             told = True
     figures = {"steps a second" if copies else "draws a second": done / (time.process_time() - began)}

@@ -11,7 +11,7 @@ from agents.networks.tokens import Columns, Group, Tokens, as_actions
 from farenv.env.layout import COMBINER_GAINS, COMBINER_STEPS
 
 _OBSERVED = ("combiner_reach", *COMBINER_GAINS)
-_BRAKING, _BRAKING_POWER = 8.0, 12  # other moves are scaled by exp(-8 t^12), for t from 0 to 1
+_BRAKING_SHARE, _RESTING_SHARE = 0.15, 0.125  # of an episode
 _COMBINER_LOG_STD = -2.5
 _WEIGHT_UNIT = 2.0
 SIZES = guided.SIZES._replace(
@@ -35,8 +35,8 @@ class FullTokeniser(guided.GuidedTokeniser):
 class FullActor(MomentumActor):
     """Also weighs each combiner's two steps. Untrained, its mean leaves the combiners as they are.
 
-    Combiners settle only once the antennas rest, so the other moves and their noise die out over the last
-    fifth of an episode. The combiners' noise can stay: the environment shrinks their action's unit.
+    Combiners settle only once the antennas rest, so the other moves and their noise slow down, and stop
+    for the last eighth of an episode. The combiners' noise can stay: the environment shrinks their action's unit.
     """
 
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:
@@ -44,11 +44,11 @@ class FullActor(MomentumActor):
         points, users, summary = self(tokens)
         weights, powers = users.tensor_split([len(COMBINER_STEPS)])
         moves, move_log_std = self.moves(tokens, points, powers)
-        elapsed = 1 - tokens.episode[0, :, None]
-        braking = _BRAKING * elapsed**_BRAKING_POWER
+        time_left = tokens.episode[0, :, None]
+        speed = ((time_left - _RESTING_SHARE) / _BRAKING_SHARE).clamp(1e-4, 1)
         combiner_moves = as_actions((_WEIGHT_UNIT * weights[:, :, None] * tokens.combiner_vectors).sum(dim=0))
-        mean = torch.cat([moves * (-braking).exp(), combiner_moves], dim=1)
+        mean = torch.cat([moves * speed, combiner_moves], dim=1)
         log_std = torch.cat(
-            [move_log_std - braking, torch.full_like(combiner_moves, _COMBINER_LOG_STD)], dim=1
+            [move_log_std + speed.log(), torch.full_like(combiner_moves, _COMBINER_LOG_STD)], dim=1
         )
         return mean, log_std, summary

@@ -1,6 +1,7 @@
 """Tunes `gradient` for standing users: `python -m scripts.shipping.gradient_rule`."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 
@@ -25,21 +26,23 @@ SCENARIOS = [
 ]
 POPULATION = 24
 DRAWS = 48  # new ones in each generation, shared by its candidates
-_SPREAD = np.tile([0.08, 0.05, 0.05, 0.08, 0.03, 0.35, 0.35, 0.05, 0.08, 0.08], (len(GROUPS), 1))
+SPREAD = np.tile([0.08, 0.05, 0.05, 0.08, 0.03, 0.35, 0.35, 0.05, 0.08, 0.08], (len(GROUPS), 1))
+
+
+def mean_ees(scenario: Scenario, candidates: Array, draws: Draws) -> Array:
+    """The mean EE of each set of weights [C, GROUPS, WEIGHTS], in which an infeasible draw counts 0."""
+    episodes = Episodes(scenario, EnvOptions.named({"version": 1}), len(candidates) * len(draws))
+    act = momentum_rule(episodes.layout, np.repeat(candidates, len(draws), axis=0))
+    observations = episodes.begin(draws[np.tile(np.arange(len(draws)), len(candidates))])
+    while episodes.steps_left:
+        observations, _ = episodes.step(act(observations))
+    return (episodes.best_scores() * episodes.ever_feasible()).reshape(len(candidates), -1).mean(axis=1)
 
 
 def tune(scenario: Scenario, guess: Array, generations: int) -> Array:
-    """Weights near `guess` [GROUPS, WEIGHTS] with a higher mean EE, in which an infeasible draw counts 0."""
-    episodes = Episodes(scenario, EnvOptions.named({"version": 1}), POPULATION * DRAWS)
-
-    def mean_ee(candidates: Array, draws: Draws) -> Array:
-        act = momentum_rule(episodes.layout, np.repeat(candidates, DRAWS, axis=0))
-        observations = episodes.begin(draws[np.tile(np.arange(DRAWS), POPULATION)])
-        while episodes.steps_left:
-            observations, _ = episodes.step(act(observations))
-        return (episodes.best_scores() * episodes.ever_feasible()).reshape(POPULATION, DRAWS).mean(axis=1)
-
-    means = search(mean_ee, scenario, guess, _SPREAD, generations, DRAWS, popsize=POPULATION)
+    """Weights near `guess` [GROUPS, WEIGHTS] with a higher mean EE."""
+    mean_ee = partial(mean_ees, scenario)
+    means = search(mean_ee, scenario, guess, SPREAD, generations, DRAWS, popsize=POPULATION)
     # The search's mean wanders with the luck of the draws; its recent average is steadier.
     return means[2 * generations // 3 :].mean(axis=0)
 

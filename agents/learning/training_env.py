@@ -10,6 +10,7 @@ from agents.learning.mix import TrainingScenarios
 from agents.networks.tokens import ABSENT
 from agents.tasks.task import Task
 from agents.vec_env import BatchVecEnv
+from farenv.env.layout import COMBINER_STEPS
 from farenv.kernel.stepping.observing import VARIABLE_FEATURES
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
@@ -30,7 +31,14 @@ def embedding(small: Any, large: Any) -> tuple[Array, Array]:
     """Where the entries of a `small` layout's observation and action lie in those of a `large` one."""
 
     def leading(parts: dict[str, slice], within: dict[str, slice]) -> dict[str, Array]:
-        return {name: within[name].start + np.arange(part.stop - part.start) for name, part in parts.items()}
+        places = {}
+        for name, part in parts.items():
+            offsets = np.arange(part.stop - part.start)
+            if name in ("combiners", *COMBINER_STEPS):  # these have a row of 2N numbers for each user
+                row, wide_row = (len(np.r_[each.action["bs_antennas_m"]]) for each in (small, large))
+                offsets = offsets // row * wide_row + offsets % row
+            places[name] = within[name].start + offsets
+        return places
 
     actions = np.concatenate(list(leading(small.action, large.action).values()))
     observations = leading(small.observation, large.observation)

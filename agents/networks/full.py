@@ -28,7 +28,8 @@ class FullTokeniser(guided.GuidedTokeniser):
         steps = seen.stack(COMBINER_STEPS).unflatten(1, (len(present), -1))  # [2, K, 2N, B]
         lengths = (steps.square().sum(dim=2) + 1e-9).sqrt()
         cosine = steps.prod(dim=0).sum(dim=1) / lengths.prod(dim=0)
-        features = torch.cat([tokens.powers.features, seen.stack(_OBSERVED), 2 * lengths, cosine[None]])
+        own = torch.cat([seen.stack(_OBSERVED), 2 * lengths, cosine[None]])
+        features = torch.cat([tokens.powers.features, own * present])
         return replace(tokens, powers=Group(features, present), combiner_vectors=steps)
 
 
@@ -36,7 +37,7 @@ class FullActor(MomentumActor):
     """Also weighs each combiner's two steps. Untrained, its mean leaves the combiners as they are.
 
     Combiners settle only once the antennas rest, so the other moves and their noise slow down, and stop
-    for the last eighth of an episode. The combiners' noise can stay: the environment shrinks their action's unit.
+    for the last eighth of an episode. The combiners' noise can stay, since their reach shrinks.
     """
 
     def gaussian(self, tokens: Tokens) -> tuple[Tensor, Tensor, Tensor]:

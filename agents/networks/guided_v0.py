@@ -81,7 +81,7 @@ class GuidedV0Tokeniser(Tokeniser):
 class GuidedV0Actor(TokenNetwork):
     """A Gaussian over actions, and what its state value is computed from.
 
-    Useful steps shrink a hundredfold over an episode. Each token presentfore outputs the logarithm of
+    Useful steps shrink a hundredfold over an episode. Each token therefore outputs the logarithm of
     a step size, which scales its noise and those of its vectors that carry no size of their own.
     Under tight minimum rates it scales a point's other vectors too, so that antennas can come to rest.
     """

@@ -48,7 +48,13 @@ def value(policy, observations, actions):
 @both
 @pytest.mark.parametrize(
     "named",
-    [{"combiner": "mmse"}, {"combiner": "raw"}, {"version": 1}, {"version": 1, "observation": "paths"}],
+    [
+        {"combiner": "mmse"},
+        {"combiner": "raw"},
+        {"version": 1},
+        {"version": 1, "observation": "paths"},
+        {"version": 1, "combiner": "learned"},
+    ],
     ids=str,
 )
 def test_relabelling_users_and_antennas_relabels_the_moves(algorithm, named):
@@ -102,9 +108,9 @@ def test_relabelling_users_and_antennas_relabels_the_moves(algorithm, named):
 
 
 @both
-@pytest.mark.parametrize("version", [0, 1])
-def test_padding_changes_no_action_and_no_value(algorithm, version):
-    small, options = sized(2, 3, 1, 2), EnvOptions(combiner="mmse", version=version)
+@pytest.mark.parametrize(("version", "combiner"), [(0, "mmse"), (1, "mmse"), (1, "learned")])
+def test_padding_changes_no_action_and_no_value(algorithm, version, combiner):
+    small, options = sized(2, 3, 1, 2), EnvOptions(combiner=combiner, version=version)
     episodes, layout = Episodes(small, options, 2), Layout(largest_scenario(small), options)
     observations = episodes.begin(farenv.sample_draws(small, 2))
     seen, acted = embedding(episodes.layout, layout)

@@ -199,9 +199,11 @@ def _check_combination(config: TrainConfig, task: Task, draws: RunDraws) -> None
     design_parts(draws.scenario).mask(config.held)  # refuses parts that the link lacks
     if config.mix:
         draws.scenario.require_papers_case("--mix", "the scenario alone")
-    can_pad = config.policy == "structured" and config.observation == "guided" and config.combiner == "mmse"
-    if config.mix and not can_pad:
-        raise InputError("--mix needs the structured policy, --observation guided and --combiner mmse")
+    is_guided = config.policy == "structured" and config.observation == "guided"
+    if config.mix and not (is_guided and config.combiner in ("mmse", "learned")):
+        raise InputError(
+            "--mix needs the structured policy, --observation guided and --combiner mmse or learned"
+        )
     if config.mix and (config.start_from or draws.given):
         raise InputError("--mix samples draws of its own, so it cannot go with --start-from or a draws file")
     if config.evolve and (config.algorithm != "ppo" or config.policy != "structured" or config.start_from):

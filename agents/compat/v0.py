@@ -57,6 +57,7 @@ class Translator:
     def _as_v1(self, observations: Array, old: Layout) -> Array:
         """Observations [..., length] of v0 as v1 would show them, with no user boosted."""
         seen = {name: observations[..., where].astype(float) for name, where in old.observation.items()}
+        self.layout.shift_positions(seen["position"])
         position = seen["position"][..., old.action["power_w"]]
         power_db = (position - 1) * POWER_RANGE_DB[0] / 2
         position[:] = 1 + 2 * power_db / POWER_RANGE_DB[1]

@@ -95,7 +95,9 @@ class Evolution:
         for layer in layers:
             layer.perturb()
         self._play(layers, tokeniser, episodes, observations)
-        ranks = torch.as_tensor(standard_ranks(task.merit(episodes)), dtype=torch.float32, device=device)
+        ranks = torch.as_tensor(
+            standard_ranks(task.merit(episodes, SHARING)), dtype=torch.float32, device=device
+        )
         for layer in layers:
             layer.update(ranks, rate)
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from agents.playing import Act, play
 from agents.rules.combiners import with_combiner_steps
+from agents.rules.corner import distrust, stored_changes, with_pull
 from farenv.documents import read_document
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
@@ -41,14 +42,18 @@ _WEAK_SNR = 3.0
 _MANY_STREAMS = 6
 
 
-def momentum_rule(layout: Layout, weights: Array) -> Act:
-    """The rule for `weights` [GROUPS, WEIGHTS], or for [B, GROUPS, WEIGHTS] with a set for each episode."""
+def by_variable(layout: Layout, weights: Array) -> Array:
+    """The weights [..., GROUPS, W] of each variable's group, [W, ..., n]."""
     group = np.zeros(layout.num_variables, int)
     for number, names in enumerate(GROUPS.values()):
         for name in layout.action.keys() & names:
             group[layout.action[name]] = number
-    by_variable = np.ascontiguousarray(np.moveaxis(weights[..., group, :], -1, 0), np.float32)
-    feature_weights, (d1, d2, m0, m1, m2) = np.split(by_variable, [len(FEATURES)])
+    return np.ascontiguousarray(np.moveaxis(weights[..., group, :], -1, 0), np.float32)
+
+
+def momentum_rule(layout: Layout, weights: Array) -> Act:
+    """The rule for `weights` [GROUPS, WEIGHTS], or for [B, GROUPS, WEIGHTS] with a set for each episode."""
+    feature_weights, (d1, d2, m0, m1, m2) = np.split(by_variable(layout, weights), [len(FEATURES)])
 
     def act(observations: Array) -> Array:
         seen = {name: observations[:, where] for name, where in layout.observation.items()}
@@ -99,8 +104,12 @@ def stored_weights() -> dict[str, Array]:
 
 def tuned_rule(scenario: Scenario, options: EnvOptions) -> Act:
     """The rule with the shipped weights. It moves the combiners only if they are learned."""
-    layout = Layout(scenario, options)
-    act = momentum_rule(layout, stored_weights()[regime(scenario)])
+    layout, weights = Layout(scenario, options), stored_weights()[regime(scenario)]
+    if share := distrust(scenario):
+        changes, pulls = stored_changes()
+        pull, decay = by_variable(layout, pulls)
+        return with_pull(momentum_rule(layout, weights + share * changes), layout, share * pull, decay)
+    act = momentum_rule(layout, weights)
     return with_combiner_steps(act, layout) if options.combiner == "learned" else act
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from farenv.env.episodes import Episodes
 from farenv.env.tracking.episodes import TrackingEpisodes
 from farenv.model.arrays import Array
+from farenv.model.scoring import score
 
 INFEASIBLE_COST = 1.0
 _RELATIVE_SCALE = 6.0  # brings the usual doubling of EE to a return of about 3
@@ -49,13 +50,19 @@ class ScoreScaler:
         return np.asarray(_RELATIVE_SCALE * np.arcsinh(score / self._first_value))
 
     def __call__(self, score_gains: Array) -> Array:
-        """A step's scaled rewards; the last one also pays for an episode that never met the minimum rates."""
+        """A step's scaled rewards; the last one also pays for a result that misses the minimum rates."""
         self._score = self._score + score_gains
         before, self._reached = self._reached, self._progress()
         rewards: Array = self._reached - before
         if self._episodes.steps_left == 0:
-            rewards -= INFEASIBLE_COST * ~self._episodes.ever_feasible()
+            rewards -= INFEASIBLE_COST * ~self._result_is_feasible()
         return rewards
+
+    def _result_is_feasible(self) -> Array:
+        episodes = self._episodes
+        if episodes.scenario.has_csi_errors:  # the result is chosen on the estimate
+            return score(episodes.scenario, episodes.draws, episodes.designs(best=True)).feasible
+        return episodes.ever_feasible()
 
 
 def block_scaler(episodes: TrackingEpisodes) -> Callable[[Array], Array]:

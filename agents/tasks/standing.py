@@ -10,15 +10,18 @@ from agents.tasks.recipes import STANDING_RECIPES
 from agents.tasks.rewards import ScoreScaler
 from agents.tasks.task import Task
 from agents.tasks.teachers import Teacher, record_advice
+from classical.search.robust import sampled_merits
 from farenv.env.episodes import Episodes
 from farenv.env.layout import Layout
 from farenv.env.options import EnvOptions
 from farenv.model.arrays import Array
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
+from farenv.model.estimates import estimate_draws
 from farenv.model.scenario import Scenario
 from farenv.model.scoring import score
 
+_SAMPLED_CHANNELS = 32
 _TEACHERS = {
     # An optimiser takes many evaluations a step; without strong noise it would show only solved states.
     "sca": Teacher(record=partial(record_advice, "sca", 0.5), episodes=64, episodes_a_job=4),
@@ -51,8 +54,19 @@ def _picture(scenario: Scenario, draw: Draws, design: Designs) -> Array:
     return render_design(scenario, draw, design)
 
 
-def _merit(episodes: Episodes) -> Array:
+def expected_merits(episodes: Episodes, copies: int) -> Array:
+    """How good the design is that each episode chose on its estimate, as `robust` would judge it.
+
+    One true channel would be a noisy judge, so the `copies` episodes of a draw share several sampled ones.
+    """
+    estimates = estimate_draws(episodes.scenario, episodes.draws[::copies])
+    return sampled_merits(episodes.scenario, estimates, episodes.designs(best=True), _SAMPLED_CHANNELS)
+
+
+def _merit(episodes: Episodes, copies: int) -> Array:
     """The best feasible score; episodes without one rank below, by their last shortfall in rate."""
+    if episodes.scenario.has_csi_errors:
+        return expected_merits(episodes, copies)
     shortfall_bps = np.maximum(episodes.scenario.min_rates_bps - episodes.info()["rates_bps"], 0)
     return np.where(episodes.ever_feasible(), episodes.best_scores(), -shortfall_bps.sum(axis=1))
 

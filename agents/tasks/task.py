@@ -30,7 +30,8 @@ class Task:
         values: (scenario, draws, results) -> the objective's values as they enter a mean, [D].
         figures: (scenario, draws, results) -> further means for a run's curves.
         picture: (scenario, draw, result) -> an RGB image [height, width, 3].
-        merit: Finished episodes -> a number for each, by which evolution ranks those of one draw.
+        merit: (finished episodes, how many in a row share a draw) -> a number for each, by which evolution
+            ranks those of one draw.
         reward_scaler: Episodes that have just begun -> a function from each step's rewards to those of
             training, which are of the order of 1 in every scenario.
         relative_rewards: Whether a training episode is paid only what it earns beyond others on its draw.
@@ -53,7 +54,7 @@ class Task:
     values: Callable[[Scenario, Draws, Any], Array]
     figures: Callable[[Scenario, Draws, Any], dict[str, float]]
     picture: Callable[[Scenario, Draws, Any], Array]
-    merit: Callable[[Any], Array]
+    merit: Callable[[Any, int], Array]
     reward_scaler: Callable[[Any], Callable[[Array], Array]]
     relative_rewards: bool
     architectures: Mapping[str, str]

@@ -13,14 +13,14 @@ from classical.search.fast import solve_fast
 from farenv.kernel.physics.link import Links
 from farenv.kernel.physics.spacing import Spacer
 from farenv.kernel.search.local import Space, climb
-from farenv.kernel.search.sampled import SampledChannels
+from farenv.kernel.search.sampled import SampledChannels, pack_with_precoders
 from farenv.model.arrays import Array
 from farenv.model.channel import unit_columns, with_mmse
 from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.estimates import estimate_draws, on_true_channel, plausible_draws, without_csi_errors
 from farenv.model.loading import accepts_scenario_names
-from farenv.model.packing import pack_designs, unpack_designs
+from farenv.model.packing import unpack_designs
 from farenv.model.scenario import Scenario
 from farenv.parallel import count_jobs
 
@@ -50,18 +50,11 @@ class _Race:
 
     def run(self, trusting: Designs) -> Designs:
         """The winners of a race between the designs that trust the estimates, and random ones."""
-        first = self._pack(trusting)[:, None]
+        first = pack_with_precoders(self._scenario, trusting)[:, None]
         z = np.concatenate([first, self._random_starts(first[:, 0], ROUNDS[0][0] - 1)], axis=1)
         for count, steps, first_step in ROUNDS:
             z = self._climb(self._best(z, count), steps, first_step)
         return self._unpack(self._best(np.concatenate([first, z], axis=1), 1)[:, 0])
-
-    def _pack(self, designs: Designs) -> Array:
-        x = pack_designs(self._scenario, designs)
-        if not self._precoder_entries:
-            return x
-        rows = designs.precoders.conj().swapaxes(1, 2).reshape(len(x), -1)
-        return np.hstack([x, np.ascontiguousarray(rows).view(float)])
 
     def _unpack(self, z: Array) -> Designs:
         x, precoders = np.split(z, [self._space.size], axis=1)
@@ -86,7 +79,9 @@ class _Race:
         early = np.tile(np.arange(count) % 2 == 0, len(z))
         x[early] = climb(scenario, estimates[early], x[early], self._held, FIRST_CLIMB_STEPS)
         if self._precoder_entries:
-            fitted = self._pack(with_mmse(scenario, estimates, unpack_designs(scenario, estimates, x)))
+            fitted = pack_with_precoders(
+                scenario, with_mmse(scenario, estimates, unpack_designs(scenario, estimates, x))
+            )
             fitted[:, np.flatnonzero(space.held)] = x[:, space.held]  # `with_mmse` shares the powers anew
             x = fitted
         return x.reshape(len(z), count, -1)
@@ -114,6 +109,23 @@ class _Race:
             moved[:, :size] = self._spacer.move(z[:, :size], moved[:, :size], low, high)
             z = moved
         return z.reshape(shape)
+
+
+def sampled_merits(scenario: Scenario, estimates: Draws, designs: Designs, samples: int) -> Array:
+    """What `robust` climbs, for C designs for each of D estimates, draw after draw, [D · C].
+
+    It is the logarithm of a smooth mean of the objective, in units of its own.
+    """
+    z = pack_with_precoders(scenario, designs)
+    fits = fits_float32(Links(scenario, len(estimates)).load(estimates)).all()
+    channels = SampledChannels(
+        scenario,
+        plausible_draws(scenario, estimates, samples, seed=0),
+        len(estimates),
+        z.shape[1],
+        np.float32 if fits else np.float64,
+    )
+    return channels.merits(z.reshape(len(estimates), -1, z.shape[1])).ravel()
 
 
 @accepts_scenario_names

@@ -182,6 +182,8 @@ class Episodes:
 
     def _completed(self, observations: Array) -> Array:
         """The simulation's observations, with the slices that are made outside it."""
+        if self.options.positions_from != "centre":
+            self.layout.shift_positions(observations[:, self._simulated.observation["position"]])
         if self.options.observation == "channel":
             observations[:, self._simulated.observation["draw"]] = self._draw_features
         if self._simulated is self.layout:

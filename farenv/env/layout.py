@@ -37,7 +37,11 @@ _NATS_PER_DB = log(10) / 10
 class Layout:
     """Named slices of the action (`action`) and of the observation (`observation`)."""
 
+    corner = -1.0  # what `position` shows for an antenna at its region's corner (0, 0)
+
     def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
+        if options.positions_from == "corner":
+            self.corner = 0.0
         users, relay_in, relay_out, bs = scenario.sizes
         self.action = design_parts(scenario).slices()
         self.num_variables = self.action["power_w"].stop
@@ -71,6 +75,10 @@ class Layout:
             name: slice(end - n, end) for (name, n), end in zip(lengths.items(), ends, strict=True)
         }
         self.action_size, self.observation_size = self.num_variables + combiner_size, ends[-1]
+
+    def shift_positions(self, position: Array) -> None:
+        """Make a `position` slice [..., n] that points from the centres point from where the options say."""
+        position[..., self.action["user_antennas_m"].start : self.action["power_w"].start] += 1 + self.corner
 
     def spaces(self) -> tuple[Box, Box]:
         """New observation and action spaces."""

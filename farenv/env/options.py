@@ -14,6 +14,7 @@ CHOICES = {
     "control": ("step", "absolute"),
     "combiner": ("whitened", "raw", "mmse", "learned"),
     "observation": ("guided", "channel", "paths"),
+    "positions_from": ("centre", "corner"),
 }
 COMBINERS = (("whitened", "raw", "mmse"), ("mmse", "learned"))  # by version
 MAX_HORIZON = 100_000
@@ -40,6 +41,7 @@ class EnvOptions:
     rate_penalty: float = 10.0
     version: int = 0
     held: tuple[str, ...] = field(default=(), kw_only=True)
+    positions_from: str = field(default="centre", kw_only=True)
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -77,6 +77,8 @@ class FluidRelayEnv(SingleEnv):
       "channel" (design, rates, the draw). `layout.observation` names the slices.
     - `horizon`: 32. `rate_penalty`: 10 nat/s/Hz for a user with no rate at all.
     - `held`: groups such as "bs" or "users", or design fields, that stay where they start.
+    - `positions_from`: "centre" shows an antenna's `position` from -1 to 1 across its region, and "corner"
+      from 0 to 2. An estimate with wrong angles is exact at the corner.
 
     ## Estimated channels
     With `csi_gain_error` or `csi_angle_error_rad` the observation, and the choice of the best
@@ -121,6 +123,7 @@ class FluidRelayV1Env(SingleEnv):
 
     ## Options (default first)
     - `control`: "step" or "absolute". `horizon`: 32. `rate_penalty`: 10. `held`: nothing.
+    - `positions_from`: "centre" or "corner", as in `FluidRelay-v0`.
     - `combiner`: "mmse", or "learned" (below).
     - `observation`: "guided" has the score's gradient with the minimum rates met, in units that do not
       depend on the scale of power or noise. "paths" has no gradient of the score, but each hop's

@@ -36,4 +36,4 @@ def test_starving_a_user_never_outranks_coming_nearer_to_the_floors():
         episodes.step(actions)
     scores = episodes.info()["score_mbit_per_j"]
     assert not episodes.ever_feasible().any() and scores[-1] > scores[0]
-    assert np.all(np.diff(evolution.standard_ranks(TASK.merit(episodes))) < 0)
+    assert np.all(np.diff(evolution.standard_ranks(TASK.merit(episodes, 8))) < 0)

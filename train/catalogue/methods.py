@@ -120,6 +120,7 @@ STANDING = {
         "a hand-tuned gradient rule that sees what the policy sees; learning has to beat it",
         "the rates and their gradients at each step",
         _EPISODES,
+        estimates_itself=True,
         batch_size=QUICK,
         is_default=True,
         look=("green", "^", "-"),

@@ -125,4 +125,11 @@ class TrainConfig:
     copies_a_draw: int | None = _flag(
         None, int, LEARNER, "copies that play the same draw, so that each is judged against the others"
     )
+    positions_from: str | None = _flag(
+        None,
+        str,
+        ENVIRONMENT,
+        "whether the agent sees the antennas' positions from their regions' centre or corner",
+        shown="centre; corner with angle errors, since the estimate is exact there",
+    )
     held: tuple[str, ...] = ()  # the flag --hold, which comparisons have too

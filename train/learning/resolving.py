@@ -37,6 +37,7 @@ _FOR_STANDING_USERS = (
     "env_version",
     "start_from",
     "rollouts",
+    "positions_from",
 )
 
 
@@ -77,6 +78,8 @@ def resolve(config: TrainConfig, draws: RunDraws) -> TrainConfig:
         _refuse_settings_for_standing_users(config)
     else:
         config = _with_version(config, scenario)
+        usual_origin = "corner" if scenario.csi_angle_error_rad else "centre"
+        config = replace(config, positions_from=config.positions_from or usual_origin)
     task = task_of_run(config, scenario)
     if isinstance(config.benchmark, Unset):
         covering = [name for name in task.benchmarks if covers(METHODS[name], scenario)]

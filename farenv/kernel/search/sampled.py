@@ -36,8 +36,10 @@ from farenv.kernel.physics.objective import rate_utility
 from farenv.kernel.physics.propagation import backpropagate, propagate
 from farenv.kernel.physics.receivers import mmse_gradient, mmse_sinrs
 from farenv.model.arrays import Array
+from farenv.model.designs import Designs
 from farenv.model.draws import Draws
 from farenv.model.objectives import Utility
+from farenv.model.packing import pack_designs
 from farenv.model.scenario import Scenario
 
 WIDTH_SHARE = 0.2  # b_k is this times the standard deviation of ln γ_k, plus
@@ -159,6 +161,15 @@ def _judge_blocks(
                 mmse_gradient(link, work, probe.z, by_power_w, probe.gradient)
             for i in range(len(probe.z)):
                 gradients[row, i] = _lane_sum(terms * probe.gradient[i]) / total
+
+
+def pack_with_precoders(scenario: Scenario, designs: Designs) -> Array:
+    """z for each design, [D, size]. Only on the downlink is it longer than x."""
+    x = pack_designs(scenario, designs)
+    if not scenario.link_kind.is_downlink:
+        return x
+    rows = designs.precoders.conj().swapaxes(1, 2).reshape(len(x), -1)
+    return np.hstack([x, np.ascontiguousarray(rows).view(float)])
 
 
 class SampledChannels:

@@ -1,4 +1,4 @@
-"""Remakes the table and the curves of docs/learning.md: `python scripts/learning_study.py FOLDER`.
+"""Remakes the tables and the curves of docs/learning.md: `python scripts/learning_study.py FOLDER`.
 
 Finished runs in FOLDER are kept, and unfinished ones resume.
 """
@@ -6,11 +6,12 @@ Finished runs in FOLDER are kept, and unfinished ones resume.
 import argparse
 import csv
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import sem
 
 import agents
 import classical
@@ -18,28 +19,37 @@ import farenv
 import train
 from farenv.model.arrays import Array
 from train.studies.report import write_figure
+from train.studies.statistics import ratio_of
 from train.studies.style import EE_LABEL, PAGE_IN, add_legend, method_style, styled
 from train.studies.tables import Table
 
-TEST_DRAWS = 256
-SCENARIOS = {
-    **{name: farenv.load_scenario(name) for name in ("default", "multipath", "crowded", "tight-rate")},
-    "5 users at 18 Mbit/s": farenv.Scenario(num_users=5, min_rate_bps=18e6),
-}
-METHODS = ("fast-low", "static", "gradient", "policy", "gradient@rollouts=16", "policy@rollouts=16")
+TEST_DRAWS, TEST_TRACKS = 1024, 256
 PPO = train.TrainConfig("ppo", benchmark="gradient", compare=False)
-RUNS = {
-    **{f"ppo-{seed}": (replace(PPO, seed=seed), "default") for seed in range(3)},
-    "ppo-short": (replace(PPO, steps=40_000), "default"),
-    "sac": (replace(PPO, algorithm="sac"), "default"),
-    "ppo-from-sca": (replace(PPO, warm_start="sca", steps=200_000), "default"),
-    "paths": (replace(PPO, observation="paths"), "default"),
-    "paths-evolved": (replace(PPO, observation="paths", evolve=160), "default"),
-    "paths-multipath": (replace(PPO, observation="paths"), "multipath"),
-    "paths-multipath-evolved": (replace(PPO, observation="paths", evolve=160), "multipath"),
-    "mlp-channel": (replace(PPO, observation="channel", steps=1_000_000), "default"),
+
+
+class Case(NamedTuple):
+    """A row of the table: one training, repeated with the seeds 0, 1, ..."""
+
+    config: train.TrainConfig
+    scenario: str
+    seeds: int
+
+
+CASES = {
+    **{
+        f"ppo-{name}": Case(PPO, name, 5)
+        for name in ("default", "multipath", "crowded", "tight-rate", "moving")
+    },
+    **{f"ppo-{name}": Case(PPO, name, 3) for name in ("downlink", "uplink")},
+    "sac-default": Case(replace(PPO, algorithm="sac"), "default", 3),
+    "ppo-paths": Case(replace(PPO, observation="paths"), "default", 3),
 }
-CURVES = {"ppo": ("ppo-0", "ppo-1", "ppo-2"), "sac": ("sac",), "ppo without gradients": ("paths",)}
+CURVES = {"ppo": "ppo-default", "sac": "sac-default", "ppo without gradients": "ppo-paths"}
+
+
+def runs_of(folder: Path, name: str) -> list[Path]:
+    """The run folder of each seed of a case."""
+    return [folder / f"{name}-{seed}" for seed in range(CASES[name].seeds)]
 
 
 def curve(run: Path) -> dict[str, Array]:
@@ -49,37 +59,38 @@ def curve(run: Path) -> dict[str, Array]:
     return {name: np.array([float(row[name] or "nan") for row in rows]) for name in rows[0]}
 
 
-def _cell(scenario: farenv.Scenario, method: str) -> str:
-    draws = farenv.sample_draws(scenario, TEST_DRAWS)
-    scores = farenv.score(scenario, draws, train.solve(scenario, draws, method, jobs=1))
-    share = "" if scores.feasible.all() else f" ({scores.feasible.mean():.1%} feasible)"
-    return f"{scores.counted_ee_mbit_per_j.mean():.2f}{share}"
+@cache
+def test_values(scenario_name: str, method: str) -> Array:
+    """The objective's value on each test draw, as it enters a mean."""
+    scenario = farenv.load_scenario(scenario_name)
+    draws = farenv.sample_draws(scenario, TEST_TRACKS if scenario.has_motion else TEST_DRAWS)
+    result = train.solve(scenario, draws, method, jobs=1)
+    if scenario.has_motion:
+        return farenv.score_tracks(scenario, draws, result).counted_ee_mbit_per_j
+    return farenv.score(scenario, draws, result).counted_value
 
 
-def results_table(folder: Path) -> Table:
-    """The mean EE in Mbit/J of the named methods in every scenario, and of each run in its own."""
-    rows = [[method, *(_cell(scenario, method) for scenario in SCENARIOS.values())] for method in METHODS]
-    for name, (_, own) in RUNS.items():
-        cells = [
-            _cell(scenario, str(folder / name)) if key == own else "" for key, scenario in SCENARIOS.items()
-        ]
-        rows.append([f"{name}: {agents.load_policy(folder / name).describe()}", *cells])
-    return Table(["method", *SCENARIOS], rows)
-
-
-def ratios_table(folder: Path, count: int = 2048) -> Table:
-    """Small differences from `gradient` in the default scenario, paired over many test draws."""
-    scenario = SCENARIOS["default"]
-    draws, names = farenv.sample_draws(scenario, count), (*CURVES["ppo"], "sac")
-    control, *others = (
-        farenv.score(scenario, draws, train.solve(scenario, draws, method, jobs=1)).counted_ee_mbit_per_j
-        for method in ("gradient", "policy", *(str(folder / name) for name in names))
-    )
-    rows = [
-        [name, f"{ee.mean() / control.mean():.2%} ± {1.96 * sem(ee - control) / control.mean():.2%}"]
-        for name, ee in zip(("policy", *names), others, strict=True)
+def seeds_row(name: str, runs: list[Path]) -> list[str]:
+    """These runs of a case as shares of `gradient`, and the furthest that a curve ends below its best."""
+    rule = test_values(CASES[name].scenario, "gradient")
+    values = [test_values(CASES[name].scenario, str(run)) for run in runs]
+    shares = [own.mean() / rule.mean() for own in values]
+    _, interval = ratio_of(values[np.argmin(shares)], rule)
+    merits = [curve(run)["selection/merit"] for run in runs]
+    return [
+        name,
+        f"{rule.mean():.2f}",
+        ", ".join(f"{share:.1%}" for share in shares),
+        f"{min(shares):.1%} ± {interval:.1%}",
+        f"{max(1 - own[-1] / own.max() for own in merits):.1%}",
+        f"{sum(curve(run)['rollbacks'][-1] for run in runs):.0f}",
     ]
-    return Table([f"on {count:,} draws", "of gradient"], rows)
+
+
+def seeds_table(folder: Path) -> Table:
+    """A row for each case."""
+    titles = ["case", "gradient", "of gradient, by seed", "worst", "ends below its best", "rollbacks"]
+    return Table(titles, [seeds_row(name, runs_of(folder, name)) for name in CASES])
 
 
 def random_scenario(rng: np.random.Generator) -> farenv.Scenario:
@@ -139,11 +150,11 @@ def curves_figure(folder: Path) -> Figure:
     """Held-out EE against steps, with the levels of other methods on the same draws."""
     figure = Figure(figsize=(PAGE_IN, 2.8), layout="constrained")
     axes = figure.subplots()
-    for label, names in CURVES.items():
-        for shown in map(curve, (folder / name for name in names)):
+    for label, case in CURVES.items():
+        for shown in map(curve, runs_of(folder, case)):
             style = method_style(label) | {"marker": ""}
             axes.plot(shown["step"][1:], shown["held_out/ee_mbit_per_j"][1:], label=label, **style)
-    scenario = SCENARIOS["default"]
+    scenario = farenv.load_scenario("default")
     draws = farenv.sample_draws(scenario, PPO.draws, PPO.eval_seed, stream="validation")
     for name in ("fast", "gradient", "static"):
         level = farenv.score(
@@ -159,16 +170,17 @@ def main() -> None:
     """Train what is missing, then print the tables and write the figure."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", nargs="+", choices=RUNS, help="train these runs, and report nothing")
+    parser.add_argument("--only", nargs="+", choices=CASES, help="train these cases, and report nothing")
     parser.add_argument("--scenarios", type=int, default=100, help="random ones, for the last table")
     args = parser.parse_args()
-    for name in args.only or RUNS:
-        if (args.folder / name).exists():
-            train.resume(args.folder / name, jobs=1)
-        else:
-            train.train(*RUNS[name], out=args.folder / name, jobs=1)
+    for name in args.only or CASES:
+        for seed, run in enumerate(runs_of(args.folder, name)):
+            if run.exists():
+                train.resume(run, jobs=1)
+            else:
+                train.train(replace(CASES[name].config, seed=seed), CASES[name].scenario, out=run, jobs=1)
     if not args.only:
-        for table in (results_table(args.folder), ratios_table(args.folder), scales_table(args.scenarios)):
+        for table in (seeds_table(args.folder), scales_table(args.scenarios)):
             print(table.text(), end="\n\n")
         with styled():
             write_figure(args.folder, "learning", curves_figure(args.folder))

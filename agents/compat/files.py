@@ -10,7 +10,7 @@ FIRST_SHIPPED_POLICY = Path(__file__).with_name("policy-v0.safetensors")
 def settings_of_older_runs(users_move: bool) -> dict[str, Any]:
     """What a run trained with, for each setting that its config.json does not have yet."""
     before_version_2 = {"env_version": 0, "gae_lambda": 0.9, "clip_range": 0.2}
-    since_then = {"target_kl": 0.0, "copies_a_draw": 4 if users_move else 1}
+    since_then = {"target_kl": 0.0, "copies_a_draw": 4 if users_move else 1, "pay_best": False}
     return before_version_2 | since_then | {"positions_from": None if users_move else "centre"}
 
 

@@ -75,6 +75,7 @@ class TrainingVecEnv(BatchVecEnv):
     Attributes:
         comparable_rows: Groups of copies within which PPO scales its advantages: those of one draw if
             they share it, and else of one scenario. Otherwise a few groups would drown the others.
+        pay_best: Whether rewards are those of `gains_of_best`.
         shares_draws: Whether copies share draws.
         unscaled_rewards: The environment's own rewards of the last step.
     """
@@ -88,12 +89,13 @@ class TrainingVecEnv(BatchVecEnv):
         source: DrawSource = fresh_draws,
         *,
         copies_a_draw: int = 1,
+        pay_best: bool = False,
     ) -> None:
         super().__init__(num_envs, task.layout(scenarios.largest(), options))
         self.task, self.scenarios, self.options, self._source = task, scenarios, options, source
         self.horizon = task.horizon(scenarios.base, options)
         self.unscaled_rewards = np.zeros(num_envs)
-        self._rng = np.random.default_rng()
+        self.pay_best, self._rng = pay_best, np.random.default_rng()
         self._rows = np.array_split(
             np.arange(num_envs), min(_MIXED_AT_ONCE if scenarios.mixed else 1, num_envs)
         )
@@ -112,6 +114,7 @@ class TrainingVecEnv(BatchVecEnv):
     def _begin(self) -> Array:
         scenarios = [self.scenarios.sample(self._rng) for _ in self._rows]
         self._batches, parts = [], []
+        self._below_best = np.zeros(self.num_envs, np.float32)
         for scenario, draw_of in zip(scenarios, self._draw_of, strict=True):
             draws, start = self._source(scenario, self._rng, int(draw_of.max()) + 1)
             episodes, observations = self.task.begin(scenario, self.options, draws, draw_of, start)
@@ -134,12 +137,19 @@ class TrainingVecEnv(BatchVecEnv):
             if self.task.relative_rewards:
                 earned = earned - _mean_of_others(earned, draw_of)
             rewards[rows] = batch.scale_rewards(earned)
+        if self.pay_best:
+            rewards, self._below_best = gains_of_best(rewards, self._below_best)
         observations, ended = self._joined(parts), self._batches[0].episodes.steps_left == 0
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if ended:
             infos = [{"terminal_observation": last, "TimeLimit.truncated": False} for last in observations]
             observations = self._begin()
         return observations, rewards, np.full(self.num_envs, ended), infos
+
+
+def gains_of_best(gains: Array, below_best: Array) -> tuple[Array, Array]:
+    """By how much these gains raise the best score so far, and how far below it each score then lies."""
+    return np.maximum(gains - below_best, 0), np.maximum(below_best - gains, 0)
 
 
 def _mean_of_others(values: Array, draw_of: Array) -> Array:

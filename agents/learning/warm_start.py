@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from agents.learning.cloning import clone, prepare_sac
 from agents.learning.models import Model
-from agents.learning.training_env import DrawSource, TrainingVecEnv, embedding, widened
+from agents.learning.training_env import DrawSource, TrainingVecEnv, embedding, gains_of_best, widened
 from agents.networks.acting import Network
 from agents.networks.tokens import ABSENT
 from agents.tasks.table import task_of
@@ -86,6 +86,13 @@ def _embedded(shown: Demonstrations, layout: Any, within: Any) -> Demonstrations
     )
 
 
+def _paid_for_best(shown: Demonstrations) -> Demonstrations:
+    rewards, below_best = shown.rewards.copy(), np.zeros_like(shown.rewards[0])
+    for step, gains in enumerate(shown.rewards):
+        rewards[step], below_best = gains_of_best(gains, below_best)
+    return shown._replace(rewards=rewards)
+
+
 def _error_scales(teacher: Teacher, shown: Demonstrations, layout: Any) -> Array:
     """What the clone's errors are divided by, [step, episode]."""
     if teacher.error_scale is not None:
@@ -115,7 +122,7 @@ def warm_start(model: Model, name: str, episodes: int, source: DrawSource, jobs:
             lessons.append(Lesson(name, scenario, env.options, draws, pupil))
         for lesson, made in zip(lessons, demonstrate(lessons, jobs), strict=True):
             layout = env.task.layout(lesson.scenario, env.options)
-            parts.append(_embedded(made, layout, env.layout))
+            parts.append(_embedded(_paid_for_best(made) if env.pay_best else made, layout, env.layout))
             scales.append(_error_scales(teacher, made, layout))
         shown = Demonstrations.join(parts)
         parts = [shown]  # frees the pieces

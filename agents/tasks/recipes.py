@@ -26,6 +26,7 @@ class Recipe:
         clip_range: How far PPO lets the ratio of probabilities move from 1 within a rollout.
         target_kl: The KL divergence by which a rollout of PPO may change the policy; 0 for no limit.
         copies_a_draw: How many copies play the same draw, so that each is judged against the others.
+        pay_best: Whether a step is paid only for raising the episode's best score, and not for every change.
     """
 
     steps: int
@@ -39,6 +40,7 @@ class Recipe:
     clip_range: float = 0.2
     target_kl: float = 0.0
     copies_a_draw: int = 1
+    pay_best: bool = False
 
     def for_steps(self, steps: int, horizon: int) -> "Recipe":
         """The recipe for a run of this length.
@@ -50,10 +52,13 @@ class Recipe:
         return replace(self, steps=steps, envs=envs, batch_size=batch_size)
 
     def for_noisy_rewards(self) -> "Recipe":
-        """The recipe with small, clipped updates. With estimation errors, larger ones make PPO diverge."""
-        return replace(
-            self, clip_range=min(self.clip_range, 0.2), learning_rate=min(self.learning_rate, 2e-3)
-        )
+        """The recipe with estimation errors.
+
+        The best true score is not that of the design which the agent picks, so it is not what is paid.
+        Without a limit on the KL divergence, a high rate makes PPO diverge.
+        """
+        rate = self.learning_rate if self.target_kl else min(self.learning_rate, 2e-3)
+        return replace(self, learning_rate=rate, pay_best=False)
 
 
 # The tuned recipes by algorithm and architecture, where None stands for an MLP.
@@ -65,6 +70,7 @@ _SAC = Recipe(
     steps=128_000, envs=32, batch_size=256, epochs=1, learning_rate=2e-3, gamma=0.8, entropy_weight=2e-4
 )
 # The exploration noise is small, so the usual clip would let the mean move only a little in each rollout.
+# Long early steps pay off twenty steps later, and with λ < 1 the critic's errors would hide that.
 _PPO_V1 = replace(_PPO, envs=128, gae_lambda=1.0, clip_range=3.0, target_kl=0.3, copies_a_draw=8)
 _SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
 STANDING_RECIPES = {
@@ -73,7 +79,8 @@ STANDING_RECIPES = {
     ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
     ("ppo", "guided-v0"): _PPO,
     ("ppo", None): replace(_PPO, envs=128, epochs=2, learning_rate=5e-4, gamma=0.9),
-    ("sac", "guided"): _SAC_V1,
+    # A critic with a short reach avoids the long steps that lose score at first, unless losses are free.
+    ("sac", "guided"): replace(_SAC_V1, steps=32_768, learning_rate=6e-4, pay_best=True),
     ("sac", "full"): _SAC_V1,
     ("sac", "paths"): _SAC_V1,
     ("sac", "guided-v0"): _SAC,
@@ -81,7 +88,7 @@ STANDING_RECIPES = {
 }
 
 # A move pays back over the next ten or twenty blocks, so a longer reach would add only noise.
-_PPO_TRACKING = replace(_PPO_V1, steps=500_000, gamma=0.96, copies_a_draw=4)
+_PPO_TRACKING = replace(_PPO_V1, steps=400_000, gamma=0.96, copies_a_draw=4)
 _SAC_TRACKING = Recipe(
     steps=128_000,
     envs=64,

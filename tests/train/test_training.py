@@ -14,17 +14,21 @@ from tensorboard.plugins.hparams.metadata import SESSION_START_INFO_TAG, parse_s
 import agents
 import farenv
 import train
+from agents.learning.mix import TrainingScenarios
 from agents.learning.pacing import Pacer
+from agents.learning.training_env import TrainingVecEnv
 from agents.tasks.recipes import STANDING_RECIPES
+from agents.tasks.standing import STANDING_V1
 from agents.tensor_files import read_tensors
 from farenv.env import rendering
 from farenv.env.episodes import Episodes
-from tests.cases import sized
+from farenv.env.options import EnvOptions
+from tests.cases import ROOT, sized
 from train.learning import baselines, board, closing, run_draws, trainer, validation
 from train.learning.criterion import Criterion
-from train.learning.resolving import report_unused, resolve
+from train.learning.resolving import recipe_of, report_unused, resolve
 from train.learning.run_draws import RunDraws
-from train.learning.run_spec import RunSpec
+from train.learning.run_spec import RunSpec, read_spec
 
 SMALL = sized(2, 2, 2, 2)
 EE = "held_out/ee_mbit_per_j"
@@ -148,6 +152,18 @@ def test_the_pace_settles_where_the_divergence_meets_its_target():
         divergences.append(5 * pacer.rate(step) ** 2)
         pacer.adapt(divergences[-1])
     assert max(divergences) <= 0.2 and pacer.rate(30) == pytest.approx(0.2)
+
+
+def test_paying_the_best_gives_the_running_maximum_of_the_plain_return():
+    returns, actions = [], np.random.default_rng(0).uniform(-1, 1, (8, 16, 22))
+    for pay_best in (False, True):
+        scenarios, options = TrainingScenarios(SMALL), EnvOptions.named({"version": 1, "horizon": 4})
+        env = TrainingVecEnv(16, STANDING_V1, scenarios, options, pay_best=pay_best)
+        env.seed(0)
+        env.reset()
+        returns.append(np.reshape([env.step(each)[1] for each in actions], (2, 4, 16)).cumsum(axis=1))
+    assert returns[0].min() < 0 < returns[0].max()
+    np.testing.assert_allclose(returns[1], np.maximum.accumulate(returns[0].clip(0), axis=1), atol=1e-5)
 
 
 def test_held_parts_stay_in_training_and_in_every_method_beside_it(cli, monkeypatch):
@@ -464,8 +480,21 @@ def test_a_short_run_takes_fewer_copies_and_keeps_its_number_of_rollouts():
         resolve(train.TrainConfig(steps=steps), RunDraws(SMALL, 0)) for steps in (np.int64(40_000), None)
     )
     assert (short.envs, short.steps) == (32, 40_960) and usual.envs > 32 and type(short.steps) is int
-    noisy = resolve(train.TrainConfig(), RunDraws(SMALL.replace(csi_gain_error=0.1), 0))
-    assert noisy.clip_range < usual.clip_range and noisy.learning_rate < usual.learning_rate
+
+
+def test_sac_is_paid_the_best_score_only_where_it_can_tell_which_that_is():
+    exact, estimated = (RunDraws(SMALL.replace(csi_gain_error=error), 0) for error in (0, 0.1))
+    assert resolve(train.TrainConfig("sac"), exact).pay_best
+    assert not resolve(train.TrainConfig("sac"), estimated).pay_best
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_run_keeps_its_own_recipe(version):
+    spec = read_spec(ROOT / "tests" / "data" / f"formats-v{version}" / "run")
+    recipe = recipe_of(resolve(spec.config, spec.draws))
+    assert (recipe.copies_a_draw, recipe.pay_best) == (1, False) and recipe.gae_lambda < 1
+    rates = [Pacer.starting(recipe).rate(step) for step in (0, recipe.steps / 2)]
+    assert rates == [spec.config.learning_rate, spec.config.learning_rate / 2]
 
 
 def test_every_generation_changes_weights_however_few_an_interval_has(tmp_path):

@@ -9,21 +9,25 @@ from train.commands.flags import add_command, chosen_scenario, count, count_or_f
 from train.learning.config import ENVIRONMENT, GROUPS, RUN, TrainConfig
 
 _SETTINGS = [each for each in fields(TrainConfig) if each.metadata]
-_ONLY_PPO = ("gae_lambda", "clip_range", "target_kl")
+_ONLY_PPO = ("gae_lambda", "clip_range", "target_kl", "copies_a_draw")
 _EPILOG = (
     "Defaults that name PPO and SAC are those of the structured policy with standing users. "
     "Other networks and moving users have their own, and a run's config.json records what it used."
 )
 
 
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
 def _default_text(setting: Field[Any]) -> str:
     if setting.name in [each.name for each in fields(Recipe)]:
         algorithms = ("ppo",) if setting.name in _ONLY_PPO else ("ppo", "sac")
         values = {name: getattr(STANDING_RECIPES[name, "guided"], setting.name) for name in algorithms}
-        return ", ".join(f"{name.upper()} {value:,}" for name, value in values.items())
-    if isinstance(setting.default, bool):
-        return "yes" if setting.default else "no"
-    return str(setting.metadata["shown"] or setting.default)
+        return ", ".join(f"{name.upper()} {_text(value)}" for name, value in values.items())
+    return setting.metadata["shown"] or _text(setting.default)
 
 
 def _add_setting(group: Any, setting: Field[Any]) -> None:

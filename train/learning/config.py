@@ -132,4 +132,7 @@ class TrainConfig:
         "whether the agent sees the antennas' positions from their regions' centre or corner",
         shown="centre; corner with angle errors, since the estimate is exact there",
     )
+    pay_best: bool | None = _flag(
+        None, bool, LEARNER, "pay a step only for raising the episode's best score, not for every change"
+    )
     held: tuple[str, ...] = ()  # the flag --hold, which comparisons have too

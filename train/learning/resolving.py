@@ -72,6 +72,7 @@ def resolve(config: TrainConfig, draws: RunDraws) -> TrainConfig:
     """`config` with every default filled in, refused if it cannot work on these draws."""
     config = TrainConfig(**{name: plain_scalar(value) for name, value in vars(config).items()})
     scenario = draws.scenario
+    find_method("gradient", Settings()).check(scenario)  # it plays whatever the environments can
     network = config.policy or ("mlp" if config.observation == "channel" else "structured")
     config = replace(config, policy=network, held=held_fields(config.held))
     if scenario.has_motion:
@@ -151,6 +152,8 @@ def _refuse_settings_for_standing_users(config: TrainConfig) -> None:
     for name in _FOR_STANDING_USERS:
         if getattr(config, name) != getattr(_DEFAULTS, name):
             raise InputError(f"{_flag(name)} is for standing users, and in this scenario they move")
+    if config.pay_best:
+        raise InputError("--pay-best is for standing users: with moving ones, every block counts")
 
 
 def _with_version(config: TrainConfig, scenario: Scenario) -> TrainConfig:

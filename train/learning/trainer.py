@@ -78,6 +78,7 @@ class Trainer:
             self.options,
             self._draw_source(),
             copies_a_draw=self.recipe.copies_a_draw,
+            pay_best=self.recipe.pay_best,
         )
         self.horizon = self.env.horizon
         architecture = self.task.architecture(str(self.config.policy), self.options)

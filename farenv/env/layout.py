@@ -17,13 +17,12 @@ from farenv.kernel.stepping.observing import (
 )
 from farenv.model.arrays import Array
 from farenv.model.draws import Draws, user_fields
-from farenv.model.parts import STEP_WAVELENGTHS, design_parts
+from farenv.model.parts import design_parts
 from farenv.model.paths import Hop, bs_hop, user_hop, wave_vectors
 from farenv.model.scenario import Scenario
 
 POWER_RANGE_DB = (80.0, 200.0)  # by version
 POWER_MOVE_DB = 6.0
-MOVE_WAVELENGTHS = {name: move for name, (move, _) in STEP_WAVELENGTHS.items()}
 COMBINER_STEPS = ("residual_step", "mixed_step")
 COMBINER_GAINS = ("residual_gain", "mixed_gain")
 _VARIABLE_FEATURES = {

@@ -37,7 +37,7 @@ def tune_one_rule(generations: int) -> Array:
 def main() -> None:
     """Print the one rule's share of the EE of `gradient` in each regime."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--generations", type=int, default=120)
+    parser.add_argument("--generations", type=int, default=90)
     parser.add_argument("--draws", type=int, default=512)
     args, options = parser.parse_args(), EnvOptions.named({"version": 1})
     weights = tune_one_rule(args.generations)

@@ -8,6 +8,7 @@
 | `record` | a record class: in compiled code, `Class(blocks.memory, i)` is the record of block i |
 """
 
+import copy
 import operator
 from collections.abc import Callable
 from functools import cache
@@ -18,7 +19,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.datamodel import default_manager
 from numba.core.serialize import dumps, loads
 from numba.core.typeconv import Conversion
@@ -174,9 +176,36 @@ def record(kind: RecordClass) -> RecordClass:
     return kind
 
 
+class _LinkedOnly(JITCodeLibrary):
+    """The code of an `inner` function, which is only ever copied into its callers.
+
+    numba would optimise it and make machine code at every level of calls. Once, at the top, is enough.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        codegen = copy.copy(self._codegen)
+        codegen.set_env = lambda *_: None  # there is no machine code to write an address into
+        return codegen
+
+
+class _InnerCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, library or _LinkedOnly(target.codegen(), "inner"), *rest)
+
+
 def inner(function: Function) -> Function:
     """Compile `function` for other compiled code."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
     return cast(Function, numba.njit(**options)(function))
 
 

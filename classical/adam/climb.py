@@ -49,7 +49,9 @@ class Stage(NamedTuple):
 
 # Chosen on training draws. A short climb needs a short memory; the last one follows narrow ridges.
 OPENING = Stage(steps=30, learning_rates=(0.4, 0.1), betas=(0.7, 0.9), stiffness=0.3, multiplier_rate=0.3)
-AFTER_JUMP = OPENING._replace(steps=10)
+AFTER_JUMP = Stage(
+    steps=14, learning_rates=(0.5, 0.03), betas=(0.6, 0.9), stiffness=0.3, multiplier_rate=0.15
+)
 FINAL = Stage(steps=200, learning_rates=(0.1, 0.002), betas=(0.9, 0.99), stiffness=3.0, multiplier_rate=0.03)
 
 

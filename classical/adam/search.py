@@ -18,7 +18,7 @@ from farenv.model.parts import ANTENNA_FIELDS
 from farenv.model.scenario import Scenario
 from farenv.model.starts import starting_designs
 
-EFFORTS = {"low": (12, 3), "default": (24, 20), "high": (64, 60)}  # (starts, rounds)
+EFFORTS = {"low": (12, 3), "default": (24, 16), "high": (64, 48)}  # (starts, rounds)
 SURVIVING_SHARE = 1 / 4  # of the starts
 FINALISTS_SHARE = 1 / 8
 _NUMBERS_AT_ONCE = 2**19
@@ -118,7 +118,7 @@ def solve_adam(
         scenario: The system. An objective of your own must have a gradient.
         draws: D channel draws.
         start: D designs, each the first start of its draw; None for the common start.
-        effort: "low", "default" or "high": 12 starts and 3 rounds, 24 and 20, or 64 and 60.
+        effort: "low", "default" or "high": 12 starts and 3 rounds, 24 and 16, or 64 and 48.
         starts: The number of starts, in place of the effort's.
         seed: With the draw, it fixes the random numbers.
         held: Design fields, such as "bs_antennas_m", that keep their starting values.

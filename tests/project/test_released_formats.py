@@ -104,6 +104,24 @@ def test_exported_tracking_and_paths_models_act_as_they_did_and_can_be_saved_aga
     assert agents.as_policy(V2 / name).tracks == name.startswith("tracking")
 
 
+V3 = FILES.with_name("formats-v3")
+
+
+@pytest.mark.parametrize("suffix", ["json", "mat", "npz"])
+@pytest.mark.parametrize("link", ["uplink", "downlink"])
+def test_scenarios_draws_and_designs_of_version_3(link, suffix):
+    scenario, draws = farenv.load_draws(V3 / f"{link}.draws.{suffix}")
+    designs = farenv.load_designs(V3 / f"{link}.designs.{suffix}", scenario, draws)
+    assert scenario == farenv.load_scenario(V3 / f"{link}.toml")
+    assert (scenario.link, scenario.bs_region_m) == (link, (0.9, 0))
+    stored = json.loads((V3 / f"{link}.designs.json").read_text())
+    expected = [design["value"] for design in stored["designs"]]
+    assert stored["version"] == 3
+    assert farenv.score(scenario, draws, designs).value == pytest.approx(expected, rel=1e-9)
+    for name, values in vars(farenv.sample_draws(scenario, 2)).items():
+        np.testing.assert_allclose(values, getattr(draws, name), rtol=1e-9)
+
+
 def test_a_run_of_version_2(tmp_path):
     folder = shutil.copytree(V2 / "run", tmp_path / "run")
     train.resume(folder, steps=1088, jobs=1)

@@ -14,6 +14,8 @@ nav:
       - guides/downlink.md
       - guides/agent.md
       - guides/optimiser.md
+      - guides/objective.md
+      - guides/backpropagation.md
       - guides/channel.md
       - guides/observation.md
       - guides/matlab.md

@@ -32,9 +32,8 @@ def _random_starts(layouts: Layouts, start: Array, count: int, rng: np.random.Ge
     x, scenario = layouts.scatter(start, count, rng), layouts.scenario
     log_powers = np.zeros((count, scenario.num_users))
     if scenario.num_users > scenario.streams:
-        log_powers = np.resize(
-            layouts.power_starts(start, thorough=True)[1:, layouts.powers], log_powers.shape
-        )
+        choices = layouts.power_starts(start, thorough=True)[1:, layouts.powers]
+        log_powers = choices[np.arange(count) % len(choices)]
     x[1:, layouts.powers] = log_powers[1:] + start[layouts.powers].max()
     return np.where(layouts.held, start, x)
 
@@ -50,7 +49,8 @@ def _disturbed(layouts: Layouts, x: Array, rng: np.random.Generator) -> Array:
     ]
     if not movable:
         return x
-    chosen = np.arange(x.shape[1]) // 2 == rng.choice(movable, (len(x), 1)) // 2
+    jumper_at = rng.choice(movable, (len(x), 1))
+    chosen = np.arange(x.shape[1]) // 2 == jumper_at // 2  # its x and its z
     targets = np.where(chosen, rng.uniform(low, high, x.shape), x)
     low[layouts.powers] = -np.inf
     return layouts.spacer.move(x, targets, np.where(layouts.held, x, low), np.where(layouts.held, x, high))
@@ -58,13 +58,8 @@ def _disturbed(layouts: Layouts, x: Array, rng: np.random.Generator) -> Array:
 
 def _search(layouts: Layouts, draws: Draws, start: Array, starts: int, rounds: int, seed: int) -> Array:
     """The best design vector that is found for each draw, [D, n]."""
-    from classical.adam.climb import (
-        AFTER_JUMP,
-        FINAL,
-        OPENING,
-        AdamClimb,
-        Climbers,
-    )  # this loads torch
+    # Imported here, because it loads torch.
+    from classical.adam.climb import AFTER_JUMP, FINAL, OPENING, AdamClimb, Climbers
 
     count, generators = len(draws), [draw.generator(seed) for draw in draws]
     start = layouts.adjust_powers(draws, start)  # the right level may lie further than a round can go
@@ -84,11 +79,11 @@ def _search(layouts: Layouts, draws: Draws, start: Array, starts: int, rounds: i
     survivors = max(1, int(SURVIVING_SHARE * starts))
     best = highest(adam.climb(climbers, OPENING), survivors)
     for _ in range(rounds):
-        parents = best[(survivors * np.arange(count)[:, None] + np.arange(starts) % survivors).ravel()]
-        x = [
-            _disturbed(layouts, x, rng) for x, rng in zip(np.split(parents.x, count), generators, strict=True)
-        ]
-        children = adam.climb(replace(parents, x=np.concatenate(x)), AFTER_JUMP)
+        # Each draw's survivors take turns as parents.
+        rows = survivors * np.arange(count)[:, None] + np.arange(starts) % survivors
+        parents = best[rows.ravel()]
+        jumped = [_disturbed(layouts, best.x[own], rng) for own, rng in zip(rows, generators, strict=True)]
+        children = adam.climb(replace(parents, x=np.concatenate(jumped)), AFTER_JUMP)
         best = highest(Climbers.join([best, children]), survivors)
     finalists = adam.climb(highest(best, max(1, int(FINALISTS_SHARE * starts))), FINAL)
     copies = draws[finalists.owner]

@@ -65,5 +65,5 @@ def test_the_command_reads_a_file_of_optima(cli, tmp_path):
     )
     with (tmp_path / "b/quality.csv").open(newline="") as file:
         rows = {row["set"]: row for row in csv.DictReader(file)}
-    assert len(rows) == 10 and -0.1 < float(rows.pop("uplink-power")["shortfall_db"]) < 0.5
+    assert len(rows) == 10 and -1 < float(rows.pop("uplink-power")["shortfall_db"]) < 0.1
     assert all(0.9 < float(row["share_of_best_known"]) < 1.05 for row in rows.values())

@@ -97,7 +97,7 @@ def test_a_sweep_with_a_method_from_a_file_and_a_new_style(cli, tmp_path):
         (["compare", "--draws", 0], "between 1 and"),
         (["bench", "--part", "power"], "needs --power-optima"),
         (["compare", "--scenario", "downlink", "--method", "sca"], "on the downlink link, use fixed, fpa,"),
-        (["sweep", "--vary", "link=uplink,downlink", "--method", "policy"], "works only on the relay link"),
+        (["sweep", "--vary", "link=uplink,downlink", "--method", "policy"], "works on the relay link"),
         (["solve", "--set", "rate_weights=[1,2,3,4]", "--method", "sris"], "no rate weights"),
         (["figures", "--scenario", "uplink"], "farenv sweep"),
         (["compare", "--method", "fixed", "--label", "fxed=A"], "'fixed'"),

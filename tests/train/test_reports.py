@@ -44,6 +44,12 @@ def test_a_table_says_which_methods_cannot_be_told_apart():
     assert "told apart" not in str(study_of(a=outcome(BASE), c=outcome(BASE + NOISE + 0.5)))
 
 
+def test_a_table_warns_if_failing_raises_a_mean():
+    failing = replace(outcome(0 * BASE), feasible=np.zeros(16, bool))
+    assert "failing raises" in str(study_of(a=outcome(-BASE), b=failing))
+    assert "failing raises" not in str(study_of(a=outcome(BASE), b=failing))
+
+
 def test_seeds_that_disagree_leave_a_method_tied():
     seeds = [outcome(BASE + NOISE + offset) for offset in (2.0, -0.5, 0.0)]
     pooled = Outcome.over_seeds(seeds)

@@ -83,7 +83,7 @@ def test_default_comparisons_choose_methods_that_fit():
 
 def test_in_a_sweep_of_the_link_a_method_fails_only_where_it_does_not_fit():
     relay, uplink = train.sweep({"link": "relay,uplink"}, ["fpa", "policy"], SMALL, 2).points
-    assert list(relay.outcomes) == ["fpa", "policy"] and "only on the relay link" in uplink.errors["policy"]
+    assert list(relay.outcomes) == ["fpa", "policy"] and "works on the relay link" in uplink.errors["policy"]
     expected = scores_of(SMALL.replace(link="uplink"), "fpa", 2).counted_value
     np.testing.assert_allclose(uplink.outcomes["fpa"].value, expected)
 
@@ -96,6 +96,7 @@ def test_score_prints_the_objective(cli, tmp_path):
     rows = json.loads(cli("score", "d.json", "x.json", "--json")[1])
     assert [row["value"] for row in rows] == pytest.approx(10 * np.log10(designs.power_w.sum(axis=1)) + 30)
     assert "Mean transmit power" in cli("score", "d.json", "x.json")[1]
+    assert "Solving with fast" in cli("solve", "d.json", "--jobs", 1)[2]
 
 
 def test_the_port_spacing_is_swept_in_the_unit_that_was_typed(cli):

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 from typing import TYPE_CHECKING, Any
 
 from train.commands.flags import (
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 _FILE = "a .json, .mat or .npz file"
 _DRAWS = 32
+_SOLVERS = ("sca", "fast", "adam")
+_log = logging.getLogger(__name__)
 
 
 def register(commands: Any) -> None:
@@ -38,7 +41,9 @@ def register(commands: Any) -> None:
         metavar="DRAWS",
         help=f"a draws file (default: {_DRAWS} test draws of --seed)",
     )
-    parser.add_argument("--method", default="sca", help=f"{METHOD_HELP} (default: sca)")
+    parser.add_argument(
+        "--method", help=f"{METHOD_HELP} (default: the first of {', '.join(_SOLVERS)} that fits)"
+    )
     parser.add_argument("--start", metavar="DESIGNS", help="a designs file to start from")
     parser.add_argument(
         "--out",
@@ -74,15 +79,21 @@ def solve(args: argparse.Namespace) -> None:
     from train.methods import Settings, find_method
     from train.studies import running
 
-    method = find_method(args.method, Settings(**method_settings(args)))
-    scenario, given = chosen_draws(args, [method])
+    settings = Settings(**method_settings(args))
+    candidates = [find_method(name, settings) for name in ([args.method] if args.method else _SOLVERS)]
+    scenario, given = chosen_draws(args, candidates)
+    method = next((each for each in candidates if not each.refusal(scenario)), candidates[0])
+    if method is not candidates[0]:
+        _log.info("Solving with %s; --method chooses another.", method.name)
     draws = farenv.sample_draws(scenario, given, args.seed) if isinstance(given, int) else given
     if args.out is not None:
         check_target(args.out, args.overwrite)
     start = None if args.start is None else farenv.load_designs(args.start, scenario, draws)
     solution = running.solve(scenario, draws, method, start, jobs=args.jobs, **method_settings(args))
     if args.out is not None:
-        save_solution(args.out, scenario, draws, solution, method=args.method, overwrite=args.overwrite)
+        save_solution(
+            args.out, scenario, draws, solution, method=args.method or method.name, overwrite=args.overwrite
+        )
     _print_scores(scenario, draws, solution)
 
 

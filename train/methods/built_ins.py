@@ -43,7 +43,7 @@ def _check(declared: Declaration, scenario: Scenario) -> None:
         here = f"for {scenario.objective} on the {scenario.link} link"
         if scenario.has_csi_errors:
             here += " with estimation errors"
-        raise InputError(f"works only on {declared.coverage()}; {here}, use {others}")
+        raise InputError(f"works on {declared.coverage()}; {here}, use {others}")
     if declared.check:
         resolve_name(declared.check)(scenario)
 

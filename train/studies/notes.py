@@ -102,6 +102,17 @@ def gain_from_moving(methods: list[str], points: list[Point], label: Label) -> I
         yield f"Gain from moving: {label(best)} is {gain.text()} {unit} better than {baseline}."
 
 
+def rewarded_failures(points: list[Point]) -> Iterator[str]:
+    """A warning if some feasible design is worth less than what an infeasible one counts as."""
+    if all(outcome.feasible.min() == 1 for *_, outcome in all_outcomes(points)):
+        return
+    if any(np.any(each.value < point.quantity.infeasible_value) for point, _, each in all_outcomes(points)):
+        yield (
+            "Some feasible designs score lower than an infeasible one counts, so failing raises a mean. "
+            "Give the objective a lower infeasible_value, or math.nan to leave such draws out."
+        )
+
+
 def loose_bounds(points: list[Point]) -> list[str]:
     """Where the share of the bound says little."""
     remarks = [

@@ -69,6 +69,7 @@ def summary_table(methods: list[str], points: list[Point], reference: str, label
     ]
     sentences = (
         notes.how_means_are_taken(points, is_paired=len(methods) > 1),
+        *notes.rewarded_failures(points),
         *notes.ties(methods, points, label),
         *notes.gain_from_moving(methods, points, label),
         *(notes.loose_bounds(points) if "of bound" in columns else ()),

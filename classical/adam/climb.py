@@ -10,7 +10,7 @@ The scale is the length of the objective's gradient at a draw's starts, so no se
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -18,7 +18,7 @@ import torch
 from classical.baselines.layouts import Layouts
 from farenv.errors import InputError
 from farenv.kernel.search.local import LOWEST_POWER
-from farenv.model.arrays import Array, Batch
+from farenv.model.arrays import ABSENT, Array, Batch
 from farenv.model.channel import Propagation, fit_beamformers, mmse_combiners
 from farenv.model.draws import Draws
 from farenv.model.own_objectives import no_gradient
@@ -118,8 +118,8 @@ class AdamClimb:
     def _propagation(self, owner: Array) -> Propagation:
         return Propagation(self._scenario, self._draws[owner], "cpu")
 
-    def _evaluate(self, propagation: Propagation, x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """The objective [B], where higher is better, and the SINRs [B, K], under MMSE."""
+    def _evaluate(self, propagation: Propagation, x: Any) -> tuple[Any, Any]:
+        """For a tensor x, the objective [B], where higher is better, and the SINRs [B, K], under MMSE."""
         designs = designs_at(self._scenario, x).to_torch()
         channel = propagation.channel(designs)
         if self._objective.function is not None:
@@ -128,7 +128,9 @@ class AdamClimb:
             # The built-in objectives see only SINRs, which these combiners maximise, so no gradient needs
             # to pass through them. A downlink is left as its dual uplink.
             with torch.no_grad():
-                designs = replace(designs, combiners=mmse_combiners(channel, designs.power_w), precoders=None)
+                designs = replace(
+                    designs, combiners=mmse_combiners(channel, designs.power_w), precoders=ABSENT
+                )
         sinr, performance = measure(self._scenario, channel, designs)
         return self._objective.sign * self._objective.value(performance), sinr
 

@@ -8,6 +8,12 @@ from train.catalogue.methods import STANDING, TRACKING
 from train.methods.settings import flag_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "methods.md"
+# The page explains these.
+_SHORT = {
+    "every link, for any objective": "anywhere",
+    "every link, for the built-in objectives": "built-in objectives",
+    "the relay link, for ee with no rate weights": "the paper's case",
+}
 
 
 def _table(methods: dict[str, Declaration]) -> str:
@@ -15,7 +21,9 @@ def _table(methods: dict[str, Declaration]) -> str:
     for name, each in methods.items():
         title = f"**`{name}`**" if each.is_default else f"`{name}`"
         settings = ", ".join(f"`{flag_of(field)}`" for field in each.settings)
-        lines.append(f"| {title} | {each.what} | {each.knows} | {each.coverage()} | {settings} |")
+        knows = "" if each.knows == Declaration.knows else each.knows
+        where = _SHORT.get(each.coverage(), each.coverage())
+        lines.append(f"| {title} | {each.what} | {knows} | {where} | {settings} |")
     return "\n".join(lines) + "\n"
 
 

@@ -128,8 +128,8 @@ def _declared_method(name: str, declared: Declaration, settings: Settings, more:
         if "training" in options:
             options["training"] = load_draws(options["training"])
         method = _with_cheaper(make, options, settings.rollouts > 1)
-    checks = (partial(_check, declared), *method.checks)
-    return replace(method, what=declared.what, knows=declared.knows, checks=checks)
+    check: Callable[[Scenario], None] = partial(_check, declared)
+    return replace(method, what=declared.what, knows=declared.knows, checks=(check, *method.checks))
 
 
 def built_in(name: str, settings: Settings, **options: Any) -> Method:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -148,7 +148,7 @@ class FluidRelayVecEnv(BatchVecEnv):
     ) -> None:
         if not isinstance(scenario, Unset):
             options["scenario"] = scenario
-        self.batch: Any = gymnasium.make_vec(env_id, num_envs, **options)
+        self.batch = cast(Any, gymnasium.make_vec(env_id, num_envs, **options))
         self.scenario, self.options = self.batch.scenario, self.batch.options
         self.render_mode, self.spec = self.batch.render_mode, self.batch.spec
         super().__init__(self.batch.num_envs, self.batch.layout, _RelayCopy)

@@ -109,7 +109,7 @@ class Searcher:
         if hopeless.any():
             hopeless &= provably_infeasible(self.scenario, draws) if self.relay == FAR else False
         chains = Chains(self.space, polish.links)
-        for row in np.flatnonzero(~hopeless):
+        for row in np.flatnonzero(~hopeless).tolist():
             rng = draws[row].generator(seed)
             for chain in range(count):
                 points[row, chain] = chains.run(row * count, x[row], evaluations, chain == 0, rng)[1]

@@ -143,6 +143,7 @@ def make_v0(num_envs: int = 1, **options: Any) -> FluidRelayVectorEnv:
 
 def make_v1(num_envs: int = 1, **options: Any) -> FluidRelayVectorEnv:
     """What `gymnasium.make_vec("FluidRelay-v1")` calls."""
-    env = FluidRelayVectorEnv(num_envs, **{"version": 1} | options)
+    options.setdefault("version", 1)
+    env = FluidRelayVectorEnv(num_envs, **options)
     warn_of_other_version(options, 1, env.options.version)
     return env

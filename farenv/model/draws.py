@@ -124,7 +124,7 @@ class Draws(Batch):
 
     def _check_array_sizes(self, scenario: Scenario) -> None:
         """Point to `refit_draws` where only the number of antennas keeps paths from fitting."""
-        if np.shape(self.user_path_gains)[1:2] != (scenario.num_users,):
+        if getattr(self.user_path_gains, "shape", ())[1:2] != (scenario.num_users,):
             return
         for name, shape in draw_shapes(scenario).items():
             if name not in FROZEN_FIELDS:

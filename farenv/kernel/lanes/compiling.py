@@ -193,7 +193,7 @@ class _LinkedOnly(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        codegen = copy.copy(self._codegen)
+        codegen: Any = copy.copy(self._codegen)
         codegen.set_env = lambda *_: None  # there is no machine code to write an address into
         return codegen
 

@@ -221,7 +221,7 @@ def backpropagate(link: Link, work: Work, x: Reals, by_power_w: Real, gradient: 
         gradient[link.power_at + k] = _by_log_gain(work.user, k)
     if link.has_relay:
         _backpropagate_wall(link, work, x, gradient)
-    work.by_log_power_sum = 0.0
+    work.by_log_power_sum = zero(link)
     for k in range(link.users):
         gradient[link.power_at + k] += by_power_w * work.power_w[k]
         work.by_log_power_sum += gradient[link.power_at + k]

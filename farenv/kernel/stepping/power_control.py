@@ -92,7 +92,7 @@ def _least_relief(link: Link, control: Control, asked: Reals, x: Reals, backs_of
 def _solve_boosted(link: Link, control: Control, asked: Reals, x: Reals) -> None:
     """Set s, t and the outputs for the users boosted so far: their change of x, and the others' of ln γ."""
     users, table = len(x), control.table
-    control.back_off = 0.0
+    control.back_off = zero(x)
     for i in range(users):
         control.outputs[i] = control.by_back_off[i] = control.by_shortfall[i] = control.limit[i] = 0.0
         for j in range(users):

@@ -92,7 +92,8 @@ def _score(link: Link, work: Work, step: Step, episode: Episode) -> None:
         limit_w = tiny(link)
         for k in range(1 if link.shares_power else link.users):
             limit_w += link.max_power_w[k]
-        episode.objective, step.rate_worth, streams_used = log(limit_w / work.cost_w), 1.0, zero(link) + 1.0
+        episode.objective = log(limit_w / work.cost_w)
+        step.rate_worth = streams_used = zero(link) + 1.0
     else:
         step.rate_worth, streams_used = link.fixed_cost_w / work.cost_w, tiny(link)
         episode.objective = utility * step.rate_worth

@@ -103,6 +103,8 @@ def test_the_gain_from_moving_is_stated_against_fpa():
     study = train.compare(["fixed", "fpa", "fast-low"], scenario, DRAWS, jobs=1)
     fixed, fpa, fast = (row["ee_mbit_per_j"] for row in study.rows())
     assert fpa > 1.5 * fixed and f"fast-low has {fast / fpa:.2f} ±" in str(study)
+    moving = SMALL.replace(channel="multipath", user_speed_m_per_s=0.3, num_blocks=4)
+    assert "Gain from moving" not in str(train.compare(["fpa", "hold"], moving, 2, jobs=1))
     assert "add fpa" in str(train.compare(["fixed", "random"], scenario, DRAWS))
 
 

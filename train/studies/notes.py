@@ -79,6 +79,8 @@ def ties(methods: list[str], points: list[Point], label: Label) -> Iterator[str]
 
 def gain_from_moving(methods: list[str], points: list[Point], label: Label) -> Iterator[str]:
     """What the best method gains over `fpa`. A gain over `fixed` would include that of power control."""
+    if any(outcome.is_tracked for *_, outcome in all_outcomes(points)):
+        return  # `fpa` keeps its powers of t = 0 there, and `hold` is the baseline
     point, quantity = points[0], points[0].quantity
     others = [name for name in without_seeds(methods, points) if name not in ("fixed", "fpa")]
     others = [name for name in others if name in point.outcomes and point.outcomes[name].relay == FAR]

@@ -31,6 +31,7 @@ nav:
       - methods.md
       - environment.md
       - learning.md
+      - beamformers.md
       - algorithms.md
       - fast.md
       - baselines.md

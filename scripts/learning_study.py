@@ -24,11 +24,13 @@ from train.studies.style import EE_LABEL, PAGE_IN, add_legend, method_style, sty
 from train.studies.tables import Table
 
 TEST_DRAWS, TEST_TRACKS = 1024, 256
+FIRST_SEED = 701  # the recipes were tuned on other seeds
 PPO = train.TrainConfig("ppo", benchmark="gradient", compare=False)
+FULL = replace(PPO, combiner="learned")
 
 
 class Case(NamedTuple):
-    """A row of the table: one training, repeated with the seeds 0, 1, ..."""
+    """A row of the table: one training, repeated with this many seeds."""
 
     config: train.TrainConfig
     scenario: str
@@ -43,13 +45,16 @@ CASES = {
     **{f"ppo-{name}": Case(PPO, name, 3) for name in ("downlink", "uplink")},
     "sac-default": Case(replace(PPO, algorithm="sac"), "default", 3),
     "ppo-paths": Case(replace(PPO, observation="paths"), "default", 3),
+    **{f"ppo-full-{name}": Case(FULL, name, 3) for name in ("default", "multipath", "crowded")},
+    "ppo-full-warm": Case(replace(FULL, warm_start="fast"), "default", 3),
+    "sac-full": Case(replace(FULL, algorithm="sac"), "default", 3),
 }
 CURVES = {"ppo": "ppo-default", "sac": "sac-default", "ppo without gradients": "ppo-paths"}
 
 
 def runs_of(folder: Path, name: str) -> list[Path]:
     """The run folder of each seed of a case."""
-    return [folder / f"{name}-{seed}" for seed in range(CASES[name].seeds)]
+    return [folder / f"{name}-{seed}" for seed in range(FIRST_SEED, FIRST_SEED + CASES[name].seeds)]
 
 
 def curve(run: Path) -> dict[str, Array]:
@@ -60,10 +65,10 @@ def curve(run: Path) -> dict[str, Array]:
 
 
 @cache
-def test_values(scenario_name: str, method: str) -> Array:
+def test_values(scenario_name: str, method: str, count: int = TEST_DRAWS) -> Array:
     """The objective's value on each test draw, as it enters a mean."""
     scenario = farenv.load_scenario(scenario_name)
-    draws = farenv.sample_draws(scenario, TEST_TRACKS if scenario.has_motion else TEST_DRAWS)
+    draws = farenv.sample_draws(scenario, TEST_TRACKS if scenario.has_motion else count)
     result = train.solve(scenario, draws, method, jobs=1)
     if scenario.has_motion:
         return farenv.score_tracks(scenario, draws, result).counted_ee_mbit_per_j
@@ -91,6 +96,16 @@ def seeds_table(folder: Path) -> Table:
     """A row for each case."""
     titles = ["case", "gradient", "of gradient, by seed", "worst", "ends below its best", "rollbacks"]
     return Table(titles, [seeds_row(name, runs_of(folder, name)) for name in CASES])
+
+
+def shipped_table(count: int = 256) -> Table:
+    """The mean EE in Mbit/J of the shipped policy and of the methods beside it, on `count` test draws."""
+    names = ("default", "multipath", "crowded", "tight-rate")
+    methods = ("fast-low", "gradient", "policy", "gradient@rollouts=16", "policy@rollouts=16")
+    rows = [
+        [method, *(f"{test_values(name, method, count).mean():.2f}" for name in names)] for method in methods
+    ]
+    return Table(["method", *names], rows)
 
 
 def random_scenario(rng: np.random.Generator) -> farenv.Scenario:
@@ -174,13 +189,13 @@ def main() -> None:
     parser.add_argument("--scenarios", type=int, default=100, help="random ones, for the last table")
     args = parser.parse_args()
     for name in args.only or CASES:
-        for seed, run in enumerate(runs_of(args.folder, name)):
+        for seed, run in enumerate(runs_of(args.folder, name), FIRST_SEED):
             if run.exists():
                 train.resume(run, jobs=1)
             else:
                 train.train(replace(CASES[name].config, seed=seed), CASES[name].scenario, out=run, jobs=1)
     if not args.only:
-        for table in (seeds_table(args.folder), scales_table(args.scenarios)):
+        for table in (seeds_table(args.folder), shipped_table(), scales_table(args.scenarios)):
             print(table.text(), end="\n\n")
         with styled():
             write_figure(args.folder, "learning", curves_figure(args.folder))

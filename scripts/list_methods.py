@@ -12,19 +12,22 @@ PAGE = Path(__file__).parents[1] / "docs" / "methods.md"
 _SHORT = {
     "every link, for any objective": "anywhere",
     "every link, for the built-in objectives": "built-in objectives",
+    "every link without estimation errors, for the built-in objectives": "built-in objectives, exact channel",
     "the relay link, for ee with no rate weights": "the paper's case",
 }
 
 
+def _row(name: str, declared: Declaration) -> str:
+    title = f"**`{name}`**" if declared.is_default else f"`{name}`"
+    knows = "" if declared.knows == Declaration.knows else declared.knows
+    where = _SHORT.get(declared.coverage(), declared.coverage())
+    settings = ", ".join(flag_of(field) for field in declared.settings)
+    return f"| {title} | {declared.what} | {knows} | {where} | {settings} |\n".replace("|  |", "| |")
+
+
 def _table(methods: dict[str, Declaration]) -> str:
-    lines = ["| method | what it is | what it knows | where it works | settings |", "|---|---|---|---|---|"]
-    for name, each in methods.items():
-        title = f"**`{name}`**" if each.is_default else f"`{name}`"
-        settings = ", ".join(f"`{flag_of(field)}`" for field in each.settings)
-        knows = "" if each.knows == Declaration.knows else each.knows
-        where = _SHORT.get(each.coverage(), each.coverage())
-        lines.append(f"| {title} | {each.what} | {knows} | {where} | {settings} |")
-    return "\n".join(lines) + "\n"
+    head = "| method | what it is | what it knows | where it works | settings |\n|---|---|---|---|---|\n"
+    return head + "".join(_row(name, declared) for name, declared in methods.items())
 
 
 def current_page() -> str:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 POLICY_FILE = "policy.safetensors"
 SHIPPED_POLICY = Path(__file__).parents[1] / "shipped" / "policy.safetensors"
 SHIPPED_TRACKING_POLICY = SHIPPED_POLICY.with_name("tracking-policy.safetensors")
+SHIPPED_FULL_POLICY = SHIPPED_POLICY.with_name("policy-full.safetensors")
 _warn_once = cache(logging.getLogger(__name__).warning)
 
 
@@ -255,6 +256,15 @@ def load_policy(source: PathLike | None = None) -> Policy:
             record=None if record is None else TrainingRecord.stored(record),
             file_for_v0=FIRST_SHIPPED_POLICY if source is None else None,
         )
+
+
+def load_full_policy() -> Policy:
+    """The shipped policy that also sets the beamformers: the method `policy-full`.
+
+    Returns:
+        A policy whose call `(scenario, draws)` gives designs with its own combiners, at any array size.
+    """
+    return load_policy(SHIPPED_FULL_POLICY)
 
 
 def load_tracking_policy() -> Policy:

@@ -143,3 +143,15 @@ def test_rollouts_hand_learned_combiners_no_mmse_start_and_keep_the_held_option(
     )
     with pytest.raises(farenv.InputError, match="need an exact channel"):
         agents.solve_gradient_full({"csi_gain_error": 0.1}, draws)
+
+
+def test_the_shipped_full_policy_sets_its_own_beamformers_nearly_as_well_as_mmse():
+    draws = farenv.sample_draws("default", 32)
+    designs = agents.load_full_policy()("default", draws)
+    own, ideal = (
+        ee(each, "default", draws) for each in (designs, farenv.with_mmse("default", draws, designs))
+    )
+    assert (
+        np.all(own < ideal)
+        and own.mean() > 0.97 * ee(agents.solve_gradient("default", draws), "default", draws).mean()
+    )

@@ -167,7 +167,8 @@ def _with_version(config: TrainConfig, scenario: Scenario) -> TrainConfig:
         sets_combiners = config.combiner == "raw" or (asks_whitened and not config.mix)
         suits_v1 = config.policy == "structured" and config.control == "step" and not sets_combiners
         only_in_v1 = config.observation == "paths" or config.combiner == "learned"
-        needs_v1 = only_in_v1 or not covers(METHODS["paper"], scenario)
+        is_papers_case = covers(METHODS["paper"], scenario)
+        needs_v1 = only_in_v1 or not is_papers_case
         version = 1 if suits_v1 or needs_v1 else 0
     version = whole_number("the version of FluidRelay", version, 0, 1)
     if version == 0:

@@ -1,6 +1,6 @@
-"""Remakes the tables and the curves of docs/learning.md: `python scripts/learning_study.py FOLDER`.
+"""Remakes the tables and the curves of docs/learning.md and docs/beamformers.md.
 
-Finished runs in FOLDER are kept, and unfinished ones resume.
+Run `python scripts/learning_study.py FOLDER`. Finished runs in FOLDER are kept, and unfinished ones resume.
 """
 
 import argparse
@@ -65,10 +65,10 @@ def curve(run: Path) -> dict[str, Array]:
 
 
 @cache
-def test_values(scenario_name: str, method: str, count: int = TEST_DRAWS) -> Array:
+def test_values(scenario_name: str, method: str) -> Array:
     """The objective's value on each test draw, as it enters a mean."""
     scenario = farenv.load_scenario(scenario_name)
-    draws = farenv.sample_draws(scenario, TEST_TRACKS if scenario.has_motion else count)
+    draws = farenv.sample_draws(scenario, TEST_TRACKS if scenario.has_motion else TEST_DRAWS)
     result = train.solve(scenario, draws, method, jobs=1)
     if scenario.has_motion:
         return farenv.score_tracks(scenario, draws, result).counted_ee_mbit_per_j
@@ -87,24 +87,28 @@ def seeds_row(name: str, runs: list[Path]) -> list[str]:
         f"{rule.mean():.2f}",
         ", ".join(f"{share:.1%}" for share in shares),
         f"{min(shares):.1%} ± {interval:.1%}",
+        f"{min(np.mean(own > 0) for own in values):.1%}",
         f"{max(1 - own[-1] / own.max() for own in merits):.1%}",
         f"{sum(curve(run)['rollbacks'][-1] for run in runs):.0f}",
+        f"{max(curve(run)['training_seconds'][-1] for run in runs):.0f} s",
     ]
 
 
-def seeds_table(folder: Path) -> Table:
-    """A row for each case."""
-    titles = ["case", "gradient", "of gradient, by seed", "worst", "ends below its best", "rollbacks"]
-    return Table(titles, [seeds_row(name, runs_of(folder, name)) for name in CASES])
+def seeds_table(folder: Path, names: list[str]) -> Table:
+    """A row for each of these cases."""
+    titles = ["case", "gradient", "of gradient, by seed", "worst", "feasible", "ends below its best"]
+    rows = [seeds_row(name, runs_of(folder, name)) for name in names]
+    return Table([*titles, "rollbacks", "longest training"], rows)
 
 
-def shipped_table(count: int = 256) -> Table:
-    """The mean EE in Mbit/J of the shipped policy and of the methods beside it, on `count` test draws."""
+def shipped_table() -> Table:
+    """The shipped policies and the methods beside them: the mean EE in Mbit/J, and the feasible share."""
     names = ("default", "multipath", "crowded", "tight-rate")
-    methods = ("fast-low", "gradient", "policy", "gradient@rollouts=16", "policy@rollouts=16")
-    rows = [
-        [method, *(f"{test_values(name, method, count).mean():.2f}" for name in names)] for method in methods
-    ]
+    methods = ["fast-low", "gradient", "policy", "gradient@rollouts=16", "policy@rollouts=16"]
+    rows = []
+    for method in [*methods, "gradient-full", "policy-full"]:
+        values = [test_values(name, method) for name in names]
+        rows.append([method, *(f"{own.mean():.2f} ({np.mean(own > 0):.1%})" for own in values)])
     return Table(["method", *names], rows)
 
 
@@ -185,17 +189,19 @@ def main() -> None:
     """Train what is missing, then print the tables and write the figure."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", nargs="+", choices=CASES, help="train these cases, and report nothing")
+    parser.add_argument("--only", nargs="+", choices=CASES, help="train and report only these cases")
     parser.add_argument("--scenarios", type=int, default=100, help="random ones, for the last table")
     args = parser.parse_args()
-    for name in args.only or CASES:
+    names = args.only or list(CASES)
+    for name in names:
         for seed, run in enumerate(runs_of(args.folder, name), FIRST_SEED):
             if run.exists():
                 train.resume(run, jobs=1)
             else:
                 train.train(replace(CASES[name].config, seed=seed), CASES[name].scenario, out=run, jobs=1)
+    print(seeds_table(args.folder, names).text(), end="\n\n")
     if not args.only:
-        for table in (seeds_table(args.folder), shipped_table(), scales_table(args.scenarios)):
+        for table in (shipped_table(), scales_table(args.scenarios)):
             print(table.text(), end="\n\n")
         with styled():
             write_figure(args.folder, "learning", curves_figure(args.folder))

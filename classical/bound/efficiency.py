@@ -16,8 +16,14 @@ _HALVINGS = 24
 def _within_streams(best: Array, total: Array, min_rates: Array) -> Array:
     """The largest sum rate [...] up to `total` that r streams can carry, for K > r users.
 
-    `best` [..., r] bounds the sum of the n best rates. No rates with a given sum use fewer streams,
-    Σ (1 - exp(-rate)), than those that give the best users all they can have and the rest their minimum.
+    `best` [..., r] bounds the sum of the n best rates, since removing users lowers no SINR.
+
+    Proof. Sort the MMSE rates in nats as ρ_1 ≥ ... ≥ ρ_K, with the sum T. The errors exp(-ρ_k) are the
+    diagonal of a positive matrix with at least K - r eigenvalues of 1, so Σ exp(-ρ_k) ≥ K - r. The sum of
+    the n best rates is at most `best`, and at most T less the K - n lowest minimum rates. Call the smaller
+    P_n, and put y_n = P_n - P_(n-1). By Karamata's inequality Σ exp(-y_n) ≥ Σ exp(-ρ_n), so T is impossible
+    if Σ exp(-y_n) < K - r. Then so is any larger sum, since lowering rates towards their minimum breaks no
+    condition. Bisection finds such a T.
     """
     streams, min_rates = best.shape[-1], np.sort(min_rates)[::-1]
     reserved = min_rates.sum() - np.cumsum(min_rates)[: streams + 1]  # for those after the n best
@@ -33,6 +39,12 @@ def _within_streams(best: Array, total: Array, min_rates: Array) -> Array:
 
 
 def _bound(scenario: Scenario, draws: Draws) -> Array:
+    """The bound [D], with the cost of the transmit power.
+
+    If Σ p ≤ S, then j powers have a product of at most (S/j)^j, so each term of the rate is also at most
+    E_j (S/j)^j e_j(c). Call that bound on the rate R(S). On a grid of totals, a design with
+    S_i ≤ Σ p ≤ S_(i+1) has an EE of at most R(S_(i+1)) / (S_i + Pc). The bound is the largest of these.
+    """
     gains, users = best_gains(scenario, draws), scenario.num_users
     order = np.arange(1, gains.log_modes.shape[1] + 1)
     at_limit = log_symmetric_sums(gains.users * scenario.max_powers_w, len(order))[..., 1:]

@@ -51,7 +51,12 @@ def _envelope(hop: Hop) -> Array:
 
 
 def _log_singular_products(hop: Hop, count: int) -> Array:
-    """ln g_j for j = 1..count, [D, count]: g_j bounds the product of H0's j largest singular values."""
+    """ln g_j for j = 1..count, [D, count]: g_j bounds the product of H0's j largest singular values.
+
+    It is the least of three bounds. The first is that of docs/bound.md. Entry by entry |H0| ≤ F, so g_1 may
+    be ‖F‖_2, and g_j may be (‖F‖_F² / j)^(j/2). For j = N = Mb, the determinant's summands of one path are
+    v_l^H adj(A) u_l, and total at most |det A| Σ |b_l| Σ |A^-1|.
+    """
     (rows, columns), order = hop.frozen.shape[1:], np.arange(1, count + 1)
     left, singular, right = np.linalg.svd(hop.frozen, full_matrices=False)
     frozen = np.cumsum(np.pad(log(singular[:, :count]), ((0, 0), (1, 0))), axis=1)

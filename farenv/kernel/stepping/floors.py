@@ -5,6 +5,14 @@ each, and hold the other users at their floors in the remaining S - L. Raising t
 together moves their F = Σ f_k along a logistic curve, whose Newton step to the floors' F* is
 
     level = ln(F* / F) + ln(D / D*),     D = S - Σ_all f_k,     D* = D - (F* - F).
+
+The features are 0 for free users, and for all when K ≤ S. For a user held at its minimum rate (its floor):
+
+    held            1. The fastest users go free while the others' floors fit into the streams that are left
+    floor_load      the share of those streams that the floors need
+    floor_balance   ln(γmin / γ), less its mean over the held users
+    floor_level     the Newton step above
+    floor_excess    by how much, in ln p, balance plus level would pass a power limit
 """
 
 from farenv.kernel.lanes.compiling import inner, traced

@@ -2,7 +2,8 @@
 
 Adam's first steps move every weight by the whole rate, and the exploration noise is small. One rollout
 at the full rate can so change the policy by a KL divergence of 10 to 60, and leave it with steps too
-short to learn from. The rate therefore starts low, and follows the divergence that it causes.
+short to learn from. The rate therefore starts low, and follows the divergence that it causes. The divergence
+that is allowed falls to zero over the run, so that late rollouts do not wander from a good policy.
 """
 
 import math
@@ -35,12 +36,15 @@ class Pacer:
 
     def rate(self, step: int) -> float:
         """The learning rate of the rollout that begins at this step."""
-        share = min(self.pace, 1 - step / self.recipe.steps)
+        share = min(self.pace, self._share_left(step))
         return math.ldexp(self.recipe.learning_rate * share, -self.rollbacks)
 
-    def adapt(self, kl: float) -> None:
-        """Take in the KL divergence of a rollout's updates."""
-        if self.recipe.target_kl:
+    def _share_left(self, step: int) -> float:
+        return 1 - step / self.recipe.steps
+
+    def adapt(self, kl: float, step: int) -> None:
+        """Take in the KL divergence of the rollout that began at this step."""
+        if target := self.recipe.target_kl * self._share_left(step):
             # The divergence grows with the square of the rate. The fourth root goes half of the way.
-            change = (self.recipe.target_kl / max(kl, 1e-12)) ** 0.25 if math.isfinite(kl) else 0.0
+            change = (target / max(kl, 1e-12)) ** 0.25 if math.isfinite(kl) else 0.0
             self.pace = min(1.0, self.pace * min(max(change, _LARGEST_FALL), _LARGEST_RISE))

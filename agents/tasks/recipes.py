@@ -24,7 +24,8 @@ class Recipe:
         entropy_weight: The weight of the entropy bonus.
         gae_lambda: λ of PPO's generalised advantages.
         clip_range: How far PPO lets the ratio of probabilities move from 1 within a rollout.
-        target_kl: The KL divergence by which a rollout of PPO may change the policy; 0 for no limit.
+        target_kl: The KL divergence by which a rollout of PPO may change the policy. It falls linearly to
+            zero over `steps`. With 0 there is no limit.
         copies_a_draw: How many copies play the same draw, so that each is judged against the others.
         pay_best: Whether a step is paid only for raising the episode's best score, and not for every change.
     """
@@ -74,7 +75,7 @@ _SAC = Recipe(
 _PPO_V1 = replace(_PPO, envs=128, gae_lambda=1.0, clip_range=3.0, target_kl=0.3, copies_a_draw=8)
 _SAC_V1 = replace(_SAC, envs=128, gamma=0.85, entropy_weight=1e-4)
 STANDING_RECIPES = {
-    ("ppo", "guided"): replace(_PPO_V1, steps=400_000),
+    ("ppo", "guided"): replace(_PPO_V1, steps=600_000),
     ("ppo", "full"): replace(_PPO_V1, steps=500_000, gae_lambda=0.96),
     ("ppo", "paths"): replace(_PPO_V1, steps=500_000),
     ("ppo", "guided-v0"): _PPO,

@@ -150,8 +150,12 @@ def test_the_pace_settles_where_the_divergence_meets_its_target():
     pacer, divergences = Pacer.starting(recipe), []
     for step in range(30):
         divergences.append(5 * pacer.rate(step) ** 2)
-        pacer.adapt(divergences[-1])
+        pacer.adapt(divergences[-1], step)
     assert max(divergences) <= 0.2 and pacer.rate(30) == pytest.approx(0.2)
+    late = recipe.steps * 3 // 4  # a quarter of the divergence is left, which allows half the rate
+    for _ in range(30):
+        pacer.adapt(5 * pacer.rate(late) ** 2, late)
+    assert pacer.rate(late) == pytest.approx(0.1)
 
 
 def test_paying_the_best_gives_the_running_maximum_of_the_plain_return():

@@ -120,7 +120,10 @@ class TrainConfig:
     )
     _: KW_ONLY
     target_kl: float | None = _flag(
-        None, float, LEARNER, "PPO lowers its rate while a rollout's KL divergence is above this; 0: never"
+        None,
+        float,
+        LEARNER,
+        "the KL divergence that PPO allows a rollout, falling to zero over the run; 0: no limit",
     )
     copies_a_draw: int | None = _flag(
         None, int, LEARNER, "copies that play the same draw, so that each is judged against the others"

@@ -137,7 +137,7 @@ class Trainer:
                     raise
                 self.model.num_timesteps = last_step  # the checkpoint goes back to the best weights
                 break
-            self.pacer.adapt(float(self.model.logger.name_to_value.get("train/approx_kl", 0.0)))
+            self.pacer.adapt(float(self.model.logger.name_to_value.get("train/approx_kl", 0.0)), step)
         self.steps = end
         self.model.logger.record(RETURN, returns.mean() / len(rollouts))
         self.model.logger.record("rollout/ep_len_mean", self.horizon)

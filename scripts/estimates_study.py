@@ -22,7 +22,7 @@ from train.studies.style import EE_LABEL, PAGE_IN, add_legend, method_styles, ne
 from train.studies.tables import Table
 
 DRAWS = 1024
-SEEDS = (801, 802, 803)  # the recipe was tuned on other seeds
+SEEDS = (901, 902, 903)  # the recipe was tuned on other seeds
 EXACT = farenv.load_scenario("multipath")
 TRAINED_IN = EXACT.replace(csi_angle_error_rad=0.3)
 TRAINING = train.TrainConfig("ppo", steps=100_000, evolve=400, benchmark="gradient", compare=False)

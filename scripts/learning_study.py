@@ -24,7 +24,7 @@ from train.studies.style import EE_LABEL, PAGE_IN, add_legend, method_style, sty
 from train.studies.tables import Table
 
 TEST_DRAWS, TEST_TRACKS = 1024, 256
-FIRST_SEED = 801  # the recipes were tuned on other seeds
+FIRST_SEED = 901  # the recipes were tuned on other seeds
 PPO = train.TrainConfig("ppo", benchmark="gradient", compare=False)
 FULL = replace(PPO, combiner="learned")
 

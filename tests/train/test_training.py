@@ -25,7 +25,7 @@ from farenv.env.episodes import Episodes
 from farenv.env.options import EnvOptions
 from tests.cases import ROOT, sized
 from train.learning import baselines, board, closing, run_draws, trainer, validation
-from train.learning.criterion import Criterion
+from train.learning.criterion import MERIT, Criterion, has_strayed
 from train.learning.resolving import recipe_of, report_unused, resolve
 from train.learning.run_draws import RunDraws
 from train.learning.run_spec import RunSpec, read_spec
@@ -136,6 +136,20 @@ def test_a_run_that_goes_wrong_returns_to_its_best_weights_and_says_so(wreck, tm
     assert column(tmp_path, "step") == [0, 2048, 4096, 6144] and rates[-1] == pytest.approx(2e-3 / 12 / 2)
     assert sum("going back to the weights of step 2,048" in line for line in caplog.messages) == 1
     assert "no better" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("merits", "strayed"),
+    [
+        ([20, 100, 98, 97, 98], True),
+        ([20, 100, 95, 95], False),  # the dip may still heal
+        ([20, 100, 95, 99, 95], False),
+        ([20, 100, 98, 98, 100, 98], False),  # after going back, the count begins anew
+        ([0, 0, 0, 0], False),
+    ],
+)
+def test_a_run_has_strayed_when_a_small_loss_lasts(merits, strayed):
+    assert has_strayed([{MERIT: merit} for merit in merits]) == strayed
 
 
 def test_a_run_that_learns_nothing_says_so(cli):

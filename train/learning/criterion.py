@@ -1,7 +1,7 @@
 """What a run is judged by: the scenario's objective, under the names that its curves have."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _NAMES = {
 _INFEASIBLE_DB = 10.0  # an infeasible design counts as if it sent this much more than is allowed
 _COLLAPSE_SHARE = 0.1
 _COLLAPSE_ERRORS = 3.0
+_STRAY_SHARE, _STRAY_CHECKPOINTS = 0.015, 3
 
 
 class Criterion:
@@ -79,3 +80,12 @@ def has_collapsed(figures: Mapping[str, float], best: Mapping[str, float]) -> bo
     """Whether a checkpoint is over a tenth below the best one, and by more than the draws' luck explains."""
     loss = best[MERIT] - figures[MERIT]
     return loss > max(_COLLAPSE_SHARE * best[MERIT], _COLLAPSE_ERRORS * best.get(MERIT_ERROR, 0.0))
+
+
+def has_strayed(curve: Sequence[Mapping[str, float]]) -> bool:
+    """Whether the last few checkpoints are all a little below the best one.
+
+    A single dip is usual, and heals by itself. One that lasts is a policy that has settled on worse steps.
+    """
+    merits = [merit(row) for row in curve]
+    return max(merits[-_STRAY_CHECKPOINTS:]) < max(merits) - _STRAY_SHARE * abs(max(merits))

@@ -34,7 +34,7 @@ from farenv.model.draws import Draws
 from farenv.model.scenario import Scenario
 from train.learning.baselines import job_of, solved
 from train.learning.board import RETURN, SPEED, Board
-from train.learning.criterion import Criterion, Figures, has_collapsed, merit
+from train.learning.criterion import Criterion, Figures, has_collapsed, has_strayed, merit
 from train.learning.resolving import recipe_of
 from train.learning.run_spec import RunSpec
 from train.learning.validation import Validation
@@ -188,11 +188,13 @@ class Trainer:
         return self.validation.measure(self._policy(get_weights(self.model.policy)))
 
     def _has_gone_wrong(self, figures: Figures) -> bool:
-        """Whether the run has collapsed, or has fallen below the clone with which it began."""
+        """Whether the run has collapsed or strayed, or has fallen below the clone with which it began."""
         if not self.curve:
             return False
         is_below_clone = bool(self.config.warm_start) and merit(figures) < merit(self.curve[0])
-        return is_below_clone or has_collapsed(figures, max(self.curve, key=merit))
+        # Evolution does not settle on short steps, so its small dips are only the validation's noise.
+        is_astray = not self.generations and has_strayed([*self.curve, figures])
+        return is_below_clone or is_astray or has_collapsed(figures, max(self.curve, key=merit))
 
     def _roll_back(self, cause: str) -> tuple[Figures, Array]:
         """Go on from the best weights at half the rate, say so, and measure them."""

@@ -14,6 +14,9 @@ _SHORT = {
     "every link, for the built-in objectives": "built-in objectives",
     "every link without estimation errors, for the built-in objectives": "built-in objectives, exact channel",
     "the relay link, for ee with no rate weights": "the paper's case",
+    "the relay link without estimation errors, for ee with no rate weights": (
+        "the paper's case, exact channel"
+    ),
 }
 
 

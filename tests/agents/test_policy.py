@@ -166,7 +166,7 @@ def test_damaged_or_unfit_policies_are_explained(tmp_path):
     with pytest.raises(farenv.InputError, match="cut short"):
         agents.load_policy(path)
     description, weights = read_tensors(SHIPPED_POLICY, "policy")
-    write_tensors(path, "policy", description | {"version": 3}, weights)
+    write_tensors(path, "policy", description | {"version": 99}, weights)
     with pytest.raises(farenv.InputError, match="newer"):
         agents.load_policy(path)
     with pytest.raises(farenv.InputError, match=r"does not fit \(8, 4, 4, 4\)"):

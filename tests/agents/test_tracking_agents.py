@@ -10,6 +10,7 @@ from stable_baselines3 import PPO
 import agents
 import classical
 import farenv
+import train
 from agents.learning.mix import TrainingScenarios
 from agents.learning.training_env import TrainingVecEnv, fresh_draws
 from agents.learning.warm_start import warm_start
@@ -125,18 +126,15 @@ def test_a_clone_of_the_plan_beats_holding_still():
     assert mean_ee(scenario, draws, clone) > 1.03 * mean_ee(scenario, draws, classical.track_hold)
 
 
-def test_ppo_learns_to_beat_holding_still():
+def test_ppo_learns_to_beat_holding_still(tmp_path):
     scenario = SHORT.replace(num_blocks=24)
-    model = untrained_model("ppo", scenario, OPTIONS)
     draws = farenv.sample_draws(scenario, 16)
-
-    def learned(*problem):
-        return agents.track_with_agent(*problem, Actor(model.policy))
-
+    untrained = partial(agents.track_with_agent, act=Actor(untrained_model("ppo", scenario, OPTIONS).policy))
     hold = mean_ee(scenario, draws, classical.track_hold)
-    assert mean_ee(scenario, draws, learned) == pytest.approx(hold)
-    model.learn(20_000)
-    assert mean_ee(scenario, draws, learned) > 1.05 * hold
+    assert mean_ee(scenario, draws, untrained) == pytest.approx(hold)
+    config = train.TrainConfig(steps=30_000, checkpoints=1, draws=2, benchmark="hold", compare=False)
+    train.train(config, scenario, out=tmp_path / "run", jobs=1)
+    assert mean_ee(scenario, draws, partial(train.solve, method=tmp_path / "run", jobs=1)) > 1.05 * hold
 
 
 def test_the_exported_policy_acts_alike(tmp_path):

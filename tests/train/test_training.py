@@ -279,7 +279,8 @@ def test_an_interrupted_run_resumes_to_the_very_same_end(changes, tmp_path, monk
 
 
 def test_event_files_sort_in_the_order_of_writing_however_quick_the_resume(tmp_path):
-    asked = RunSpec(config=TINY, draws=RunDraws(SMALL, 0))
+    draws = RunDraws(SMALL, 0)
+    asked = RunSpec(config=resolve(TINY, draws), draws=draws)
     for first_step in range(3):
         board.Board(asked, tmp_path, first_step).close()
     assert len({path.name.split(".")[3] for path in (tmp_path / "tensorboard" / "ppo").iterdir()}) == 3

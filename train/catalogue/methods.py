@@ -36,7 +36,7 @@ def _fast_at(effort: str, look: tuple[str, str, str]) -> Declaration:
 def _other_relay(relay: str, what: str, look: tuple[str, str, str]) -> Declaration:
     return _in_the_papers_case(
         "classical.solve_baseline",
-        f"in place of the FAR, {what}; its antennas are fixed, and the search is that of fast",
+        f"{what}, with fixed antennas, in place of the FAR; searched as by fast",
         settings=_SEARCH,
         options={"relay": relay, "jobs": 1},
         takes_start=False,

@@ -1,6 +1,7 @@
 """Remake the tables of docs/methods.md from the declarations: `python scripts/list_methods.py`."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from train.catalogue.declaration import Declaration
@@ -12,18 +13,20 @@ PAGE = Path(__file__).parents[1] / "docs" / "methods.md"
 _SHORT = {
     "every link, for any objective": "anywhere",
     "every link, for the built-in objectives": "built-in objectives",
-    "every link without estimation errors, for the built-in objectives": "built-in objectives, exact channel",
     "the relay link, for ee with no rate weights": "the paper's case",
-    "the relay link without estimation errors, for ee with no rate weights": (
-        "the paper's case, exact channel"
-    ),
 }
+
+
+def _where(declared: Declaration) -> str:
+    coverage = replace(declared, needs_exact_channel=False).coverage()
+    short = _SHORT.get(coverage, coverage)
+    return f"{short}, exact channel" if declared.needs_exact_channel else short
 
 
 def _row(name: str, declared: Declaration) -> str:
     title = f"**`{name}`**" if declared.is_default else f"`{name}`"
     knows = "" if declared.knows == Declaration.knows else declared.knows
-    where = _SHORT.get(declared.coverage(), declared.coverage())
+    where = _where(declared)
     settings = ", ".join(flag_of(field) for field in declared.settings)
     return f"| {title} | {declared.what} | {knows} | {where} | {settings} |\n".replace("|  |", "| |")
 
